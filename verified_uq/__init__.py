@@ -1,0 +1,71 @@
+"""Uncertainty quantification whose answers are proofs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Beta",
+    "Discrete",
+    "Exponential",
+    "Gamma",
+    "Gumbel",
+    "InputError",
+    "Interval",
+    "Joint",
+    "LogNormal",
+    "Mixture",
+    "Model",
+    "Normal",
+    "Result",
+    "StudentT",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+    "bernstein",
+    "load",
+]
+
+if TYPE_CHECKING:
+    from verified_uq.errors import InputError
+    from verified_uq.inputs.distributions import (
+        Beta,
+        Discrete,
+        Exponential,
+        Gamma,
+        Gumbel,
+        LogNormal,
+        Mixture,
+        Normal,
+        StudentT,
+        Triangular,
+        Uniform,
+        Weibull,
+    )
+    from verified_uq.inputs.interval import Interval
+    from verified_uq.inputs.joint import Joint
+    from verified_uq.model import Model, bernstein
+    from verified_uq.result import Result
+    from verified_uq.study import load
+
+_HOMES = {
+    "InputError": "errors",
+    "Interval": "inputs.interval",
+    "Joint": "inputs.joint",
+    "Model": "model",
+    "Result": "result",
+    "bernstein": "model",
+    "load": "study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `vuq --help` need not wait for Numba.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'inputs.distributions')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

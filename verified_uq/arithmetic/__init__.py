@@ -1,0 +1,1 @@
+"""Arithmetics that enclose: double intervals, precise spans, Taylor and Bernstein forms."""

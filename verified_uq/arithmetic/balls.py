@@ -1,0 +1,86 @@
+"""Safe use of Arb, and rounding between balls, rationals and doubles."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import TypeAlias
+
+from flint import arb, ctx, fmpq
+
+# An exact rational, or an infinity as a float.
+End: TypeAlias = Fraction | float
+
+PRECISIONS = (128, 512, 2048, 8192)
+# Beyond 2**±HUGE_EXPONENT, ends are rounded outward instead of being written out.
+HUGE_EXPONENT = 1 << 17
+
+_precision_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at `bits`, then restore the caller's setting, which is global to the process."""
+    with _precision_lock:
+        before = ctx.prec, ctx.cap
+        ctx.prec, ctx.cap = bits, 32
+        try:
+            yield
+        finally:
+            ctx.prec, ctx.cap = before
+
+
+def current_precision() -> int:
+    return int(ctx.prec)
+
+
+def accurately(compute: Callable[[], arb]) -> arb:
+    """Raise the precision until the ball is as good as a double, or as far as we go."""
+    for bits in PRECISIONS:
+        with precision(bits):
+            value = compute()
+            if value.rel_accuracy_bits() >= 60 or abs(value) < arb(2) ** -1100:
+                break
+    return value
+
+
+def ball(value: End) -> arb:
+    if isinstance(value, Fraction):
+        return arb(fmpq(value.numerator, value.denominator))
+    return arb(value)
+
+
+def lower_end(value: arb) -> End:
+    """A rational at or below the ball; -inf for NaN."""
+    if not value.is_finite():
+        return -math.inf
+    mantissa, exponent = map(int, value.lower().man_exp())
+    size = exponent + mantissa.bit_length()
+    if size > HUGE_EXPONENT:
+        return Fraction(1 << (HUGE_EXPONENT - 1)) if mantissa > 0 else -math.inf
+    if size < -HUGE_EXPONENT:
+        return Fraction(0) if mantissa > 0 else Fraction(-1, 1 << HUGE_EXPONENT)
+    return Fraction(mantissa << exponent) if exponent >= 0 else Fraction(mantissa, 1 << -exponent)
+
+
+def upper_end(value: arb) -> End:
+    return -lower_end(-value)
+
+
+def round_down(value: End) -> float:
+    try:
+        nearest = float(value)
+    except OverflowError:
+        return sys.float_info.max if value > 0 else -math.inf
+    return math.nextafter(nearest, -math.inf) if nearest > value else nearest
+
+
+def round_up(value: End) -> float:
+    return 0.0 - round_down(-value)
+
+
+def doubles_around(value: arb) -> tuple[float, float]:
+    with precision(PRECISIONS[0]):
+        return round_down(lower_end(value)), round_up(upper_end(value))

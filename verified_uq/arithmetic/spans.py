@@ -1,0 +1,242 @@
+"""One interval with rational ends: exact where it can be, and as precise as Arb elsewhere.
+
+Spans take over where doubles cannot deliver. The containment contract is that of `Intervals`.
+Arb is poor on wide balls, so functions are evaluated at the ends.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb, fmpz
+
+from verified_uq.arithmetic.balls import (
+    End,
+    ball,
+    current_precision,
+    lower_end,
+    precision,
+    round_down,
+    round_up,
+    upper_end,
+)
+
+_ZERO, _ONE = Fraction(0), Fraction(1)
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    lo: End
+    hi: End
+
+    @staticmethod
+    def at(value: Fraction | int) -> "Span":
+        return Span(Fraction(value), Fraction(value))
+
+    @staticmethod
+    def between(lo: float, hi: float) -> "Span":
+        return Span(*(float(end) if math.isinf(end) else Fraction(end) for end in (lo, hi)))
+
+    @staticmethod
+    def around(value: arb) -> "Span":
+        return Span(lower_end(value), upper_end(value))
+
+    @property
+    def exact(self) -> Fraction | None:
+        return self.lo if self.lo == self.hi and isinstance(self.lo, Fraction) else None
+
+    @property
+    def bounded(self) -> bool:
+        return isinstance(self.lo, Fraction) and isinstance(self.hi, Fraction)
+
+    def doubles(self) -> tuple[float, float]:
+        return round_down(self.lo), round_up(self.hi)
+
+    def ball(self) -> arb:
+        return ball(self.lo) if self.lo == self.hi else ball(self.lo).union(ball(self.hi))
+
+    def hull(self, other: "Span") -> "Span":
+        return Span(min(self.lo, other.lo), max(self.hi, other.hi))
+
+    def meet(self, other: "Span") -> "Span":
+        """Intersect; where the two do not meet, keep the nearer end of `other`."""
+        return Span(min(max(self.lo, other.lo), other.hi), min(max(self.hi, other.lo), other.hi))
+
+    def minimum(self, other: "Span") -> "Span":
+        return Span(min(self.lo, other.lo), min(self.hi, other.hi))
+
+    def maximum(self, other: "Span") -> "Span":
+        return Span(max(self.lo, other.lo), max(self.hi, other.hi))
+
+    def __neg__(self) -> "Span":
+        return Span(-self.hi, -self.lo)
+
+    def __abs__(self) -> "Span":
+        return Span(max(self.lo, -self.hi, _ZERO), max(-self.lo, self.hi))
+
+    def __add__(self, other: "Span") -> "Span":
+        return _shortened(_sum(self.lo, other.lo), _sum(self.hi, other.hi))
+
+    def __sub__(self, other: "Span") -> "Span":
+        return self + -other
+
+    def __mul__(self, other: "Span") -> "Span":
+        products = [_product(a, b) for a in self._ends() for b in other._ends()]
+        return _shortened(min(products), max(products))
+
+    def __truediv__(self, other: "Span") -> "Span":
+        if other.lo < 0 < other.hi or other.lo == other.hi == 0:
+            return self * WHOLE_LINE
+        if other.lo < 0:
+            return -self / -other
+        return self * Span(_reciprocal(other.hi), _reciprocal(other.lo))
+
+    def __pow__(self, exponent: int) -> "Span":
+        if exponent <= 0:
+            return Span.at(1) / self**-exponent if exponent else Span.at(1)
+        base = self if exponent % 2 else abs(self)
+        return Span(_integer_power(base.lo, exponent).lo, _integer_power(base.hi, exponent).hi)
+
+    def _ends(self) -> tuple[End, ...]:
+        return (self.lo,) if self.lo == self.hi else (self.lo, self.hi)
+
+
+WHOLE_LINE = Span(-math.inf, math.inf)
+NONNEGATIVE = Span(_ZERO, math.inf)
+_UNIT = Span(-_ONE, _ONE)
+
+
+def _sum(a: End, b: End) -> End:
+    return a if isinstance(a, float) else b if isinstance(b, float) else a + b
+
+
+def _product(a: End, b: End) -> End:
+    if isinstance(a, Fraction) and isinstance(b, Fraction):
+        return a * b
+    return _ZERO if a == 0 or b == 0 else math.inf if (a > 0) == (b > 0) else -math.inf
+
+
+def _reciprocal(value: End) -> End:
+    return _ZERO if isinstance(value, float) else 1 / value if value else math.inf
+
+
+def bit_size(value: End) -> int:
+    if isinstance(value, float):
+        return 0
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def _exact_bits() -> int:
+    return 16 * current_precision()
+
+
+def _shortened(lo: End, hi: End) -> Span:
+    limit = _exact_bits()
+    return Span(
+        lower_end(ball(lo)) if bit_size(lo) > limit else lo,
+        upper_end(ball(hi)) if bit_size(hi) > limit else hi,
+    )
+
+
+def _integer_power(base: End, exponent: int) -> Span:
+    if isinstance(base, float):
+        return Span(base, base)
+    if (bit_size(base) - 1) * exponent <= _exact_bits():
+        return Span.at(base**exponent)
+    return Span.around(ball(base) ** exponent)
+
+
+def _increasing(function: Callable[[arb], arb], x: Span, image: Span = WHOLE_LINE) -> Span:
+    lo = lower_end(function(ball(x.lo))) if isinstance(x.lo, Fraction) else -math.inf
+    hi = upper_end(function(ball(x.hi))) if isinstance(x.hi, Fraction) else math.inf
+    return Span(lo, hi).meet(image)
+
+
+def _root(x: Span, degree: int) -> Span:
+    """The root of x >= 0, exact for perfect powers."""
+
+    def at(end: End) -> Span:
+        if isinstance(end, float):
+            return Span(end, end)
+        guess = Fraction(*(int(fmpz(part).root(degree)) for part in end.as_integer_ratio()))
+        return Span.at(guess) if guess**degree == end else Span.around(ball(end).root(degree))
+
+    x = x.meet(NONNEGATIVE)
+    return Span(at(x.lo).lo, at(x.hi).hi)
+
+
+def _cbrt(x: Span) -> Span:
+    above, below = _root(x, 3), -_root(-x, 3)
+    return Span(above.lo if x.lo >= 0 else below.lo, above.hi if x.hi >= 0 else below.hi)
+
+
+def _log(x: Span) -> Span:
+    return _increasing(arb.log, x.meet(NONNEGATIVE))
+
+
+def _exp(x: Span) -> Span:
+    return _increasing(arb.exp, x, NONNEGATIVE)
+
+
+def _wave(x: Span, quarter_turns: int) -> Span:
+    """The sine of x + quarter_turns * pi / 2."""
+    if not x.bounded or x.hi - x.lo > 7:
+        return _UNIT
+    function = arb.cos if quarter_turns else arb.sin
+    with precision(current_precision() + int(abs(x).hi).bit_length()):
+        values = Span.around(function(ball(x.lo))).hull(Span.around(function(ball(x.hi))))
+        turns = _increasing(lambda end: 2 * end / arb.pi(), x)
+    if x.lo != x.hi:
+        for turn in range(math.ceil(turns.lo), math.floor(turns.hi) + 1):
+            if (turn + quarter_turns) % 2:
+                values = values.hull(Span.at(2 - (turn + quarter_turns) % 4))
+    return values.meet(_UNIT)
+
+
+def _tan(x: Span) -> Span:
+    cosine = _wave(x, 1)
+    if cosine.lo <= 0 <= cosine.hi:
+        return WHOLE_LINE
+    with precision(current_precision() + int(abs(x).hi).bit_length()):
+        return _increasing(arb.tan, x)
+
+
+def _quarter_turn() -> Span:
+    end = upper_end(arb.pi() / 2)
+    return Span(-end, end)
+
+
+def power(base: Span, exponent: Span) -> Span:
+    """base**exponent, with 0**0 = 1; a negative base has a value only at whole exponents."""
+    if (ratio := exponent.exact) is not None and bit_size(ratio) <= 32:
+        if ratio.denominator == 1:
+            return base**ratio.numerator
+        if ratio.denominator <= 64:
+            return _root(base, ratio.denominator) ** ratio.numerator
+    whole = not exponent.bounded or math.ceil(exponent.lo) <= exponent.hi
+    signed = base.lo < 0 and whole
+    size = _exp(exponent * _log(abs(base) if signed else base))
+    return size.hull(-size) if signed else size
+
+
+FUNCTIONS: dict[str, Callable[[Span], Span]] = {
+    "abs": abs,
+    "sqrt": lambda x: _root(x, 2),
+    "cbrt": _cbrt,
+    "exp": _exp,
+    "log": _log,
+    "sin": lambda x: _wave(x, 0),
+    "cos": lambda x: _wave(x, 1),
+    "tan": _tan,
+    "asin": lambda x: _increasing(arb.asin, x.meet(_UNIT), _quarter_turn()),
+    "acos": lambda x: _increasing(
+        lambda end: (-end).acos(), -x.meet(_UNIT), Span(_ZERO, upper_end(arb.pi()))
+    ),
+    "atan": lambda x: _increasing(arb.atan, x, _quarter_turn()),
+    "sinh": lambda x: _increasing(arb.sinh, x),
+    "cosh": lambda x: _increasing(arb.cosh, abs(x), Span(_ONE, math.inf)),
+    "tanh": lambda x: _increasing(arb.tanh, x, _UNIT),
+    "erf": lambda x: _increasing(arb.erf, x, _UNIT),
+    "Si": lambda x: Span.around(x.ball().si()),
+}

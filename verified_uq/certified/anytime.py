@@ -1,0 +1,104 @@
+"""What every solver shares: the goal, the budget, and the enclosure that it holds so far."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from verified_uq.arithmetic.decimals import printable_ends
+from verified_uq.arithmetic.rounding import require_default_rounding
+from verified_uq.result import Box, Enclosure
+
+Output = TypeVar("Output")
+EVERYTHING: Enclosure = (-math.inf, math.inf)
+
+PRECISION = "Stopped at the precision of doubles: more splitting would not narrow the bounds."
+NEAR_ZERO = (
+    "Stopped early: the answer may be exactly zero, which no relative tolerance can confirm. "
+    "Set atol to say how close to zero is close enough."
+)
+
+
+class Stop(Exception):
+    """A solver can go no further. Its last enclosure stands, and the message says why."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    minimum: Enclosure = EVERYTHING
+    maximum: Enclosure = EVERYTHING
+    # Computes supersets of the minimisers and of the maximisers.
+    extremisers: Callable[[], tuple[list[Box], list[Box]]] | None = None
+    exact: Fraction | None = None
+    undefined: bool = False
+    notes: tuple[str, ...] = ()
+
+
+Steps: TypeAlias = Iterator[Progress]
+
+
+@dataclass(frozen=True)
+class Goal:
+    rtol: float
+    atol: float
+
+    def allowance(self, minimum: Enclosure, maximum: Enclosure) -> float:
+        """How wide each enclosure may be. An infinite end does not count towards the scale."""
+        ends = [minimum[0], maximum[1]]
+        if not all(map(math.isfinite, ends)):
+            ends = [end for end in (*minimum, *maximum) if abs(end) < 1e150]
+            return self.atol + self.rtol * min(map(abs, ends), default=0.0)
+        return self.atol + self.rtol * max(map(abs, ends))
+
+    def unmet(self, minimum: Enclosure, maximum: Enclosure) -> list[bool]:
+        """For the minimum and the maximum, whether the enclosure is too wide as it is reported."""
+        allowance = self.allowance(minimum, maximum)
+        reported = printable_ends(*minimum), printable_ends(*maximum)
+        return [not hi - lo <= allowance for lo, hi in reported]
+
+
+@dataclass
+class Budget:
+    seconds: float = math.inf
+    gigabytes: float = 2.0
+    pool: ThreadPoolExecutor | None = None
+    most_evaluations: float = math.inf
+    evaluations: int = 0
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def check(self) -> None:
+        if self.elapsed > self.seconds:
+            raise Stop(f"Stopped at the time limit of {self.seconds:g} s. Raise seconds to go on.")
+        if self.evaluations > self.most_evaluations:
+            raise Stop("Stopped at the limit on evaluations.")
+
+    def reserve(self, size_in_bytes: float) -> None:
+        if size_in_bytes > self.gigabytes * 1e9:
+            raise Stop(
+                f"Stopped at the memory cap of {self.gigabytes:g} GB. Raise memory to go on."
+            )
+
+    def evaluate(self, work: Callable[[slice], Output], count: int, chunk: int) -> list[Output]:
+        """Run `work` on `count` boxes in chunks, which do not depend on the number of workers."""
+
+        def run(start: int) -> Output:
+            if start:
+                self.check()
+            require_default_rounding()
+            # Overflow and NaN are expected in heuristics, and the kernels guard the claims.
+            with np.errstate(all="ignore"):
+                return work(slice(start, min(start + chunk, count)))
+
+        starts = range(0, max(count, 1), chunk)
+        outputs = list((self.pool.map if self.pool and len(starts) > 1 else map)(run, starts))
+        self.evaluations += count
+        return outputs

@@ -1,0 +1,48 @@
+"""Saying where something happens, in the user's own names."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.certified.evaluator import Evaluator
+from verified_uq.certified.space import Space
+from verified_uq.formulas.graph import variable
+from verified_uq.formulas.guards import Guard
+from verified_uq.formulas.printing import to_text
+from verified_uq.formulas.program import Facts
+
+_NEEDS = {
+    "nonnegative": "must not be negative",
+    "positive": "must be above zero",
+    "nonzero": "must not be zero",
+    "unit": "must lie in [-1, 1]",
+    "base": "must be above zero to have this power",
+}
+
+
+def input_values(space: Space, boxes: Intervals) -> Intervals:
+    """Enclose each input of `space.meanings` on the boxes."""
+    meanings = list(space.meanings.values())
+    with np.errstate(all="ignore"):
+        run = Evaluator(space.axes, meanings, Facts()).natural(boxes)
+    return Intervals.stack([run.values[meaning] for meaning in meanings])
+
+
+def describe_box(space: Space, box: Intervals) -> str:
+    if not space.meanings:
+        return "at all"
+    parts = []
+    for name, (lo, hi) in zip(
+        space.meanings, input_values(space, box).ends[:, :, 0].T, strict=True
+    ):
+        low, high = f"{lo + 0.0:.6g}", f"{hi + 0.0:.6g}"
+        parts.append(f"{name} = {low}" if low == high else f"{name} in [{low}, {high}]")
+    return "for " + ", ".join(parts)
+
+
+def describe_guards(space: Space, guards: Iterable[Guard]) -> str:
+    names = {meaning: name for name, meaning in space.meanings.items() if meaning.inputs}
+    names |= {variable(axis.name): axis.name for axis in space.unknown}
+    needs = [f"{to_text(guard.subject, names, 80)} {_NEEDS[guard.need]}" for guard in guards]
+    return "; ".join(needs[:3])

@@ -1,0 +1,176 @@
+"""A question's formula, rewritten over the axes that the solvers split (proofs/laws.md)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Floats, Intervals
+from verified_uq.arithmetic.spans import Span
+from verified_uq.formulas import graph
+from verified_uq.formulas.analysis import with_thresholds_inside
+from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.graph import ONE, Node
+from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.pieces import Atom, Coordinate, Weighted
+from verified_uq.inputs.standard import Uniform
+
+Input: TypeAlias = Interval | Distribution | Joint
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """An unknown constant. Boxes hold its value, within doubles that enclose its range."""
+
+    name: str
+    lower: Span
+    upper: Span
+
+    @property
+    def span(self) -> Span:
+        return self.lower.hull(self.upper)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return self.span.doubles()
+
+    @property
+    def core(self) -> tuple[float, float]:
+        """Every double from the first to the second is surely in the range."""
+        return self.lower.doubles()[1], self.upper.doubles()[0]
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A random coordinate; a `tied` one is uniform, and weighted by the joint density."""
+
+    name: str
+    coordinate: Coordinate
+    tied: bool = False
+
+    @property
+    def span(self) -> Span:
+        return Span.between(*self.extent)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return self.coordinate.domain
+
+    core = extent
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Finitely many values in rising order. Boxes hold a range of their positions."""
+
+    name: str
+    values: Sequence[Span]
+    weights: Sequence[Span]
+
+    @property
+    def span(self) -> Span:
+        return self.between(*self.extent)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return 0.0, len(self.values) - 1.0
+
+    core = extent
+
+    @cached_property
+    def _ends(self) -> Floats:
+        lo, hi = np.array([value.doubles() for value in self.values]).T
+        return np.array([lo, np.maximum.accumulate(hi)])
+
+    def between(self, first: float, last: float) -> Span:
+        chosen = self.values[int(first) : int(last) + 1]
+        return Span(chosen[0].lo, max(value.hi for value in chosen))
+
+    def bounds(self, positions: Intervals) -> Intervals:
+        return Intervals(np.take_along_axis(self._ends, positions.ends.astype(np.int64), axis=1))
+
+
+Axis: TypeAlias = Unknown | Continuous | Atoms
+
+
+class Space:
+    """Random axes come first and unknown constants last. Axes are independent unless tied."""
+
+    def __init__(self, formula: Node, inputs: Mapping[str, Input], weighted: bool = True) -> None:
+        self.original = formula
+        self.random: list[Continuous | Atoms] = []
+        self.unknown: list[Unknown] = []
+        self.meanings: dict[str, Node] = {}
+        self.joints: list[Joint] = []
+        self.density: Node | None = None
+        for name, given in inputs.items():
+            if name in formula.inputs and name not in self.meanings:
+                self._declare(name, given, weighted)
+        self.formula = with_thresholds_inside(graph.substitute(formula, self.meanings))
+        self.axes: list[Axis] = [*self.random, *self.unknown]
+        self.smooth = tuple(i for i, axis in enumerate(self.axes) if not isinstance(axis, Atoms))
+
+    @property
+    def domain(self) -> dict[str, Span]:
+        return {axis.name: axis.span for axis in self.axes}
+
+    def _declare(self, name: str, given: Input, weighted: bool) -> None:
+        if isinstance(given, Distribution):
+            self.meanings[name] = self._law(name, given.pieces)
+        elif isinstance(given, Joint) and weighted:
+            self._joint(given)
+        else:
+            interval = given.support[name] if isinstance(given, Joint) else given
+            self.unknown.append(Unknown(name, value_of(interval.lower), value_of(interval.upper)))
+            self.meanings[name] = graph.variable(name)
+
+    def _joint(self, joint: Joint) -> None:
+        volume = ONE
+        for name, interval in joint.support.items():
+            width = interval.upper - interval.lower
+            self.meanings[name] = interval.lower + width * self._add(
+                Continuous(self._fresh(), Coordinate(Uniform()), tied=True)
+            )
+            volume = volume * width
+        self.joints.append(joint)
+        self.density = (
+            (self.density or ONE) * volume * graph.substitute(joint.density, self.meanings)
+        )
+
+    def _law(self, name: str, pieces: Sequence[Weighted]) -> Node:
+        """A mixture is a choice by a selector; its curves may share axes, as only one is used."""
+        atoms = [(weight, piece.value) for weight, piece in pieces if isinstance(piece, Atom)]
+        choices = [(sum(w for w, _ in atoms) + graph.ZERO, self._atoms(atoms))] if atoms else []
+        shared: dict[Coordinate, Node] = {}
+        for weight, piece in pieces:
+            if not isinstance(piece, Atom):
+                if piece.coordinate not in shared:
+                    shared[piece.coordinate] = self._add(
+                        Continuous(self._fresh(), piece.coordinate)
+                    )
+                choices.append((weight, piece.value(shared[piece.coordinate])))
+        selector = self._atoms([(w, graph.number(k)) for k, (w, _) in enumerate(choices)])
+        value = choices[0][1]
+        for k, (_, choice) in enumerate(choices[1:], start=1):
+            value = graph.choose(graph.compare(selector, ">=", graph.number(k)), choice, value)
+        return value
+
+    def _atoms(self, atoms: Sequence[tuple[Node, Node]]) -> Node:
+        if len(atoms) == 1:
+            return atoms[0][1]
+        total = sum((weight for weight, _ in atoms), graph.ZERO)
+        pairs = [(value_of(value), value_of(weight / total)) for weight, value in atoms]
+        values, weights = zip(*sorted(pairs, key=lambda pair: pair[0].lo), strict=True)
+        return self._add(Atoms(self._fresh(), values, weights))
+
+    def _fresh(self) -> str:
+        # No user's name is empty before its first space, not even a SymPy symbol's.
+        return f" {len(self.random)}"
+
+    def _add(self, axis: Continuous | Atoms) -> Node:
+        self.random.append(axis)
+        return graph.variable(axis.name)

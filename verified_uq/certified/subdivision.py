@@ -1,0 +1,105 @@
+"""Branch and bound for a statistic over the unknown constants (proofs/subdivision.md)."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.certified.anytime import NEAR_ZERO, PRECISION, Budget, Goal, Progress, Steps, Stop
+from verified_uq.certified.boxes import clustered
+from verified_uq.certified.partition import Partition
+from verified_uq.certified.places import describe_box, describe_guards
+from verified_uq.certified.refinement import Refiner
+from verified_uq.certified.statistic import Statistic
+from verified_uq.errors import SolveError
+from verified_uq.result import Box, Enclosure
+
+_EFFORT_AT_ZERO = 300_000
+_ENDLESS_ROUNDS = 150
+_MOST_ENDLESS_BOXES = 20_000
+_UNDECIDABLE = "More splitting would not help: the gap is the mass on which there is no value."
+
+
+def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps:
+    space, partition = statistic.measure.space, Partition(statistic, budget)
+    refiner, names = Refiner(partition), [axis.name for axis in space.unknown]
+    reached_low, reached_high, endless_rounds = math.inf, -math.inf, 0
+    while True:
+        cells, boxes = partition.cells, partition.boxes
+        if boxes.void.any():
+            place, needs = _trouble(statistic, partition, int(boxes.void.argmax()))
+            yield Progress(undefined=True, notes=(f"The formula has no value {place}{needs}.",))
+            return
+        totals = Intervals(boxes.values).sum_groups(boxes.cell, len(cells))
+        pull = np.array([np.bincount(boxes.cell, row, len(cells)) for row in boxes.pull], float)
+        summary = statistic.summary(totals, pull.reshape(len(names), len(cells)), cells.settings)
+        low, high = summary.bounds.ends
+        reached_low, reached_high = min(reached_low, high.min()), max(reached_high, low.max())
+        if not names:
+            reached_low, reached_high = high[0], low[0]
+        holds_minimum, holds_maximum = low <= reached_low, high >= reached_high
+        regions = [~cells.probe & holds for holds in (holds_minimum, holds_maximum)]
+        if not all(region.any() for region in regions):
+            raise SolveError("The bounds contradict each other, so a density is not a density.")
+        raw = (low[regions[0]].min(), reached_low), (reached_high, high[regions[1]].max())
+        minimum, maximum = (statistic.reported((float(lo), float(hi))) for lo, hi in raw)
+        extremisers = partial(_extremisers, names, [Intervals(cells.ends[..., r]) for r in regions])
+        unmet, allowance = goal.unmet(minimum, maximum), goal.allowance(minimum, maximum)
+        if not any(unmet) and (plan := refiner.locate(holds_minimum | holds_maximum)):
+            partition.carry_out(plan)
+            continue
+        yield Progress(minimum, maximum, extremisers if names else None, notes=summary.notes)
+        if not any(unmet):
+            return
+
+        allowances = {
+            side: _in_units_of(raw[side], shown, allowance)
+            for side, shown in enumerate((minimum, maximum))
+            if unmet[side]
+        }
+        infinite = [side for side in allowances if raw[side][1] - raw[side][0] == math.inf]
+        endless_rounds += bool(infinite)
+        hopeless = endless_rounds > _ENDLESS_ROUNDS or boxes.endless.sum() > _MOST_ENDLESS_BOXES
+        for side in infinite if hopeless else ():
+            del allowances[side]
+
+        may_be_zero = not goal.atol and minimum[0] <= 0 <= maximum[1] and not infinite
+        may_be_zero &= minimum[1] >= 0 >= maximum[0]
+        if may_be_zero and _negligible(partition, raw[1][1] - raw[0][0], budget):
+            raise Stop(NEAR_ZERO)
+        plan = refiner.plan(summary, holds_minimum | holds_maximum, allowances)
+        if plan is not None:
+            partition.carry_out(plan)
+        elif infinite and boxes.endless.any():
+            place, needs = _trouble(statistic, partition, int(boxes.endless.argmax()))
+            raise Stop(f"No finite bound was found {place}{needs}. The moment may not exist.")
+        else:
+            undecidable = summary.floor.max() > allowance / 2
+            raise Stop(_UNDECIDABLE if undecidable else NEAR_ZERO if may_be_zero else PRECISION)
+
+
+def _in_units_of(raw: Enclosure, shown: Enclosure, allowance: float) -> float:
+    ratio = (raw[1] - raw[0]) / (shown[1] - shown[0]) if shown[0] < shown[1] else 1.0
+    return allowance * ratio if math.isfinite(ratio) else 0.0
+
+
+def _negligible(partition: Partition, width: float, budget: Budget) -> bool:
+    """Whether much work has left a width that is small beside the terms that cancel in it."""
+    if width < 1e-280 or budget.evaluations < _EFFORT_AT_ZERO:
+        return width < 1e-280
+    sizes = abs(Intervals(partition.boxes.values[:, 0])).lo
+    shift = np.abs(partition.cells.settings[0]).max()
+    return bool(width < 1e-3 * sizes.sum() / len(partition.cells) or width < 1e-16 * shift**2)
+
+
+def _trouble(statistic: Statistic, partition: Partition, index: int) -> tuple[str, str]:
+    """Where a box is, and what its formula needs there that is not shown."""
+    measure, box = statistic.measure, partition.batch(np.array([index])).boxes
+    doubts = measure.formula.natural(box).states[measure.space.formula].doubts
+    needs = describe_guards(measure.space, [guard for guard, at in doubts.items() if at[0]])
+    return describe_box(measure.space, box), needs and f": {needs}"
+
+
+def _extremisers(names: list[str], regions: list[Intervals]) -> tuple[list[Box], list[Box]]:
+    return clustered(names, regions[0]), clustered(names, regions[1])

@@ -1,0 +1,79 @@
+"""The `vuq` command. Its imports wait until they are needed, so that `--help` is quick."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from verified_uq import __version__
+from verified_uq.errors import InputError
+
+ANSWERED, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "workers")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="vuq", description="Uncertainty quantification whose answers are proofs."
+    )
+    parser.add_argument("--version", action="version", version=f"verified_uq {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    run = commands.add_parser(
+        "run",
+        allow_abbrev=False,
+        help="answer a study's questions",
+        description="Answer a study's questions. Flags override the study.",
+        epilog="Exit 0: answered, and every limit is met. "
+        "Exit 1: a verdict is unsafe or undecided, or a question failed. Exit 2: bad input.",
+    )
+    run.set_defaults(command=_run)
+    add = run.add_argument
+    add("study", metavar="STUDY", help="a study file in TOML")
+    add("--json", action="store_true", help="print the results as JSON")
+    add("--question", metavar="NAME", action="append", help="answer only this one; repeatable")
+    add("--rtol", metavar="X", help="relative tolerance (default 1e-3)")
+    add("--atol", metavar="X", help="absolute tolerance (default 0)")
+    add("--seconds", metavar="S", help="time for each question (default 30)")
+    add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
+    add("--method", metavar="NAME", help="enumeration, subdivision or bernstein (default: auto)")
+    add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from verified_uq.report.progress import terminal_progress
+    from verified_uq.report.text import print_results, to_json
+    from verified_uq.study import load
+
+    overrides = {name: getattr(arguments, name) for name in _OVERRIDES}
+    with terminal_progress() as progress:
+        study = load(arguments.study)
+        results = study.run(arguments.question, progress=progress, **overrides)
+    if arguments.json:
+        print(to_json(study.title, results))
+    else:
+        print_results(
+            study.title, {name: str(entry) for name, entry in study.entries.items()}, results
+        )
+    met = all(r.status != "error" and r.verdict in (None, "safe") for r in results.values())
+    return ANSWERED if met else NOT_MET
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code: int = arguments.command(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"vuq: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("vuq: interrupted before there was anything to report.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return NOT_MET
+    return code

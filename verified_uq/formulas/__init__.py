@@ -1,0 +1,1 @@
+"""One expression graph: building it from text or SymPy, analysing it and evaluating it."""

@@ -1,0 +1,58 @@
+"""Turning whatever a user gives as a formula or a number into a node."""
+
+import numbers
+import sys
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+
+from verified_uq.errors import InputError, shown
+from verified_uq.formulas import graph
+from verified_uq.formulas.constants import has_value
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.parser import exact_decimal, parse
+
+
+def is_sympy(value: object) -> bool:
+    # SymPy is slow to import, and nobody can hold an expression without having imported it.
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
+
+
+def read_formula(value: object, resolve: Callable[[str], Node]) -> Node:
+    """Text, a SymPy expression or a number. A float means the decimal that it prints as."""
+    if isinstance(value, Node):
+        return value
+    if isinstance(value, str):
+        return parse(value, resolve)
+    if is_sympy(value):
+        from verified_uq.formulas.from_sympy import from_sympy
+
+        return from_sympy(value, resolve)
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return graph.number(Fraction(int(value.numerator), int(value.denominator)))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return graph.number(exact_decimal(str(value)))
+    raise InputError(f"{shown(value)} is not a number or a formula. Give one of those.")
+
+
+def read_constant(value: object) -> Node:
+    def refuse(name: str) -> Node:
+        raise InputError(
+            f"{shown(value)} is not a constant, because it names {shown(name)}. "
+            'Give a number, or a formula of numbers such as "pi/2".'
+        )
+
+    node = read_formula(value, refuse)
+    if node.is_event:
+        raise InputError(f"{shown(value)} is a condition. Give a number.")
+    if not has_value(node):
+        raise InputError(f"{shown(value)} has no finite value that can be proved. Give a number.")
+    return node
+
+
+def infinite_sign(value: object) -> int:
+    """1 or -1 for an infinity in any spelling, and 0 for anything else."""
+    text = "" if isinstance(value, numbers.Rational) else str(value).strip().lower()
+    if text.lstrip("+-") not in ("inf", "infinity", "oo"):
+        return 0
+    return -1 if text.startswith("-") else 1

@@ -1,0 +1,1 @@
+"""What is known about inputs: intervals, distributions and joint densities."""

@@ -1,0 +1,302 @@
+"""The distributions that users name: their parameters, checks and standard forms."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from flint import arb
+
+from verified_uq.errors import InputError, located, shown, unknown
+from verified_uq.formulas import graph
+from verified_uq.formulas.constants import approximately, order_of, value_of
+from verified_uq.formulas.graph import ONE, PI, ZERO, Node, call
+from verified_uq.formulas.printing import to_text
+from verified_uq.formulas.reading import read_constant
+from verified_uq.inputs import standard
+from verified_uq.inputs.from_scipy import scipy_table
+from verified_uq.inputs.interval import Interval, Limit, read_list, read_truncation, read_unit
+from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Weighted, normalised, truncated
+
+FAMILIES: dict[str, type["Distribution"]] = {}
+# Weights this close to summing to 1, such as three floats 1/3, are divided by their sum.
+_WEIGHT_SLACK = Fraction(1, 10**9)
+EULER = graph.computed(arb.const_euler)
+
+
+class Distribution:
+    """The law of a random input. All take `truncate=[a, b]` and a `unit` label."""
+
+    family: ClassVar[str]
+    # The sets of parameters that determine the law; `defaults` and `positive` apply to all.
+    forms: ClassVar[Sequence[tuple[str, ...]]]
+    defaults: ClassVar[Mapping[str, int]] = {}
+    positive: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        FAMILIES.setdefault(cls.family, cls)
+
+    def __init__(
+        self, /, *positional: object, truncate: object = None, unit: str | None = None, **given: Any
+    ) -> None:
+        self._check_names(positional, given)
+        self.unit = read_unit(unit)
+        self.parameters: dict[str, Any] = {}
+        for name, value in {**self.defaults, **given}.items():
+            with located(name):
+                self.parameters[name] = self._read(name, value)
+        self.truncation: tuple[Limit, Limit] = (None, None)
+        self.pieces = self._pieces(self.parameters)
+        if truncate is not None:
+            self.truncation = read_truncation(truncate)
+            self.pieces = truncated(self.pieces, *self.truncation)
+
+    def _pieces(self, p: Mapping[str, Any]) -> list[Weighted]:
+        raise NotImplementedError
+
+    def _check_names(self, positional: Sequence[object], given: Mapping[str, object]) -> None:
+        known = [*dict.fromkeys(name for form in self.forms for name in form), *self.defaults]
+        for name in given:
+            if name not in known:
+                raise unknown(f"{self.family} parameter", name, [*known, "truncate", "unit"])
+        if positional or given.keys() - self.defaults.keys() not in map(set, self.forms):
+            wanted = "; or ".join(" and ".join(form) for form in self.forms)
+            found = "values without names" if positional else ", ".join(given) or "nothing"
+            raise InputError(f"a {self.family} law needs {wanted}, but has {found}.")
+
+    def _read(self, name: str, value: object) -> Any:
+        if isinstance(value, Interval | list | tuple):
+            raise InputError(
+                "this version does not support a range as a parameter (a p-box). Give a number."
+            )
+        node = read_constant(value)
+        if name in self.positive and order_of(node, ZERO) <= 0:
+            raise InputError(f"{to_text(node)} is not above zero. Give a positive number.")
+        return node
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={_text(value)}" for name, value in self.parameters.items()]
+        low, high = self.truncation
+        if low or high:
+            parts.append(f"truncate=[{_text(low or '-inf')}, {_text(high or 'inf')}]")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return to_text(value) if isinstance(value, Node) else str(value)
+
+
+def _single(law: standard.Standard, location: Node, scale: Node) -> list[Weighted]:
+    return [(ONE, Curve.of(law, location, scale))]
+
+
+def _between(law: standard.Standard, p: Mapping[str, Node]) -> list[Weighted]:
+    return [(ONE, Curve(Coordinate(law), p["lower"], _width(p), False, p["lower"], p["upper"]))]
+
+
+def _width(p: Mapping[str, Node]) -> Node:
+    if order_of(p["lower"], p["upper"]) >= 0:
+        raise InputError(
+            f"lower ({to_text(p['lower'])}) is not below upper ({to_text(p['upper'])}). "
+            "Swap them, or use a constant if they are equal."
+        )
+    return p["upper"] - p["lower"]
+
+
+class Normal(Distribution):
+    """`mean` and `std`."""
+
+    family, forms, positive = "normal", [("mean", "std")], ("std",)
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _single(standard.Normal(), p["mean"], p["std"])
+
+
+class LogNormal(Distribution):
+    """`mean` and `std` of the variable itself, or `log_mean` and `log_std` of its logarithm."""
+
+    family, forms = "lognormal", [("mean", "std"), ("log_mean", "log_std")]
+    positive = ("mean", "std", "log_std")
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        if "mean" in p:
+            variance = call("log", 1 + (p["std"] / p["mean"]) ** 2)
+            p = {
+                "log_mean": call("log", p["mean"]) - variance / 2,
+                "log_std": call("sqrt", variance),
+            }
+        return [(ONE, Curve.of(standard.Normal(), p["log_mean"], p["log_std"], exponential=True))]
+
+
+class Uniform(Distribution):
+    """`lower` and `upper`."""
+
+    family, forms = "uniform", [("lower", "upper")]
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _between(standard.Uniform(), p)
+
+
+class Triangular(Distribution):
+    """`lower`, `mode` and `upper`."""
+
+    family, forms = "triangular", [("lower", "mode", "upper")]
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        width = _width(p)
+        above_lower, below_upper = order_of(p["mode"], p["lower"]), order_of(p["upper"], p["mode"])
+        if min(above_lower, below_upper) < 0:
+            raise InputError(
+                f"mode: {to_text(p['mode'])} is outside [lower, upper]. Move it inside."
+            )
+        mode = (p["mode"] - p["lower"]) / width
+        return _between(
+            standard.Triangular(mode if above_lower and below_upper else ONE * above_lower), p
+        )
+
+
+class Beta(Distribution):
+    """`alpha` and `beta`, on [`lower`, `upper`], which is [0, 1] unless given."""
+
+    family, forms, positive = "beta", [("alpha", "beta")], ("alpha", "beta")
+    defaults: ClassVar = {"lower": 0, "upper": 1}
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _between(standard.Beta(p["alpha"], p["beta"]), p)
+
+
+class Gamma(Distribution):
+    """`shape` and `scale`, or `mean` with `std` or `variance`."""
+
+    family, forms = "gamma", [("shape", "scale"), ("mean", "std"), ("mean", "variance")]
+    defaults: ClassVar = {"location": 0}
+    positive = ("shape", "scale", "std", "variance")
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        if "shape" in p:
+            return _single(standard.Gamma(p["shape"]), p["location"], p["scale"])
+        if order_of(p["mean"], p["location"]) <= 0:
+            raise InputError(f"mean: it must be above {to_text(p['location'])}. Raise it.")
+        mean, variance = p["mean"] - p["location"], p["std"] ** 2 if "std" in p else p["variance"]
+        return _single(standard.Gamma(mean**2 / variance), p["location"], variance / mean)
+
+
+class Exponential(Distribution):
+    """`rate`, and optionally `location`."""
+
+    family, forms, positive = "exponential", [("rate",)], ("rate",)
+    defaults: ClassVar = {"location": 0}
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _single(standard.Weibull(ONE), p["location"], 1 / p["rate"])
+
+
+class Weibull(Distribution):
+    """`shape` and `scale`, and optionally `location`."""
+
+    family, forms, positive = "weibull", [("shape", "scale")], ("shape", "scale")
+    defaults: ClassVar = {"location": 0}
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _single(standard.Weibull(p["shape"]), p["location"], p["scale"])
+
+
+class Gumbel(Distribution):
+    """The law of a largest value: `location` and `scale`, or `mean` and `std`."""
+
+    family, forms = "gumbel", [("location", "scale"), ("mean", "std")]
+    positive = ("scale", "std")
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        if "scale" in p:
+            return _single(standard.Gumbel(), p["location"], p["scale"])
+        scale = p["std"] * call("sqrt", graph.number(6)) / PI
+        return _single(standard.Gumbel(), p["mean"] - EULER * scale, scale)
+
+
+class StudentT(Distribution):
+    """`df`, and optionally `location` and `scale`."""
+
+    family, forms, positive = "student_t", [("df",)], ("df", "scale")
+    defaults: ClassVar = {"location": 0, "scale": 1}
+
+    def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
+        return _single(standard.StudentT(p["df"]), p["location"], p["scale"])
+
+
+class Discrete(Distribution):
+    """`values`, and `weights` that sum to 1. Without weights the values are equally likely."""
+
+    family, forms = "discrete", [("values", "weights"), ("values",)]
+
+    def _read(self, name: str, value: object) -> list[Node]:
+        return [read_constant(entry) for entry in read_list(value, "Write [1, 2, 3].")]
+
+    def _pieces(self, p: Mapping[str, list[Node]]) -> list[Weighted]:
+        values = p["values"]
+        weights = p.get("weights") or [ONE / len(values)] * len(values)
+        if len(weights) != len(values):
+            raise InputError(
+                f"there are {len(values)} values but {len(weights)} weights. Give one weight each."
+            )
+        return _mixed(weights, [[(ONE, Atom(value))] for value in values])
+
+
+class Mixture(Distribution):
+    """`components`: pairs (weight, law), or tables with `weight`, `distribution` and parameters."""
+
+    family, forms = "mixture", [("components",)]
+
+    def _read(self, name: str, value: object) -> list[tuple[Node, Distribution]]:
+        components = []
+        for index, entry in enumerate(read_list(value, "List the weighted laws."), start=1):
+            with located(f"entry {index}"):
+                components.append(_component(entry))
+        return components
+
+    def _pieces(self, p: Mapping[str, list[tuple[Node, Distribution]]]) -> list[Weighted]:
+        components = p["components"]
+        return _mixed([weight for weight, _ in components], [law.pieces for _, law in components])
+
+
+def _component(entry: object) -> tuple[Node, Distribution]:
+    if isinstance(entry, Mapping) and {"weight", "distribution"} <= entry.keys():
+        rest = {key: value for key, value in entry.items() if key != "weight"}
+        named = isinstance(rest["distribution"], str) or len(rest) > 1
+        entry = entry["weight"], from_table(rest) if named else rest["distribution"]
+    law = as_distribution(entry[1]) if isinstance(entry, tuple | list) and len(entry) == 2 else None
+    if not isinstance(entry, tuple | list) or law is None:
+        raise InputError(f"{shown(entry)} is not a component. Give a weight and a distribution.")
+    with located("weight"):
+        return read_constant(entry[0]), law
+
+
+def _mixed(weights: list[Node], laws: list[list[Weighted]]) -> list[Weighted]:
+    signs = [order_of(weight, ZERO) for weight in weights]
+    if min(signs) < 0:
+        raise InputError("a weight is negative. Weights are probabilities; give ones from 0 to 1.")
+    total = sum(weights, ZERO)
+    if abs(value_of(total - 1)).hi > _WEIGHT_SLACK:
+        raise InputError(
+            f"the weights sum to {approximately(total):.10g}, not 1. Correct them; "
+            'ratios such as "1/3" are exact.'
+        )
+    present = [(w, law) for w, law, sign in zip(weights, laws, signs, strict=True) if sign]
+    return normalised([(weight * share, piece) for weight, law in present for share, piece in law])
+
+
+def from_table(table: Mapping[str, Any]) -> Distribution:
+    """A law as a study file gives it."""
+    family = table["distribution"]
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise unknown("distribution", family, FAMILIES)
+    return FAMILIES[family](**{key: value for key, value in table.items() if key != "distribution"})
+
+
+def as_distribution(value: object) -> Distribution | None:
+    """One of our laws as it is, or a frozen SciPy law converted; None for anything else."""
+    if isinstance(value, Distribution):
+        return value
+    table = scipy_table(value)
+    return None if table is None else from_table(table)

@@ -1,0 +1,74 @@
+"""An unknown constant, and reading the ends of intervals."""
+
+from collections.abc import Sized
+from typing import Any
+
+from verified_uq.errors import InputError, located, shown
+from verified_uq.formulas.constants import order_of
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.printing import to_text
+from verified_uq.formulas.reading import infinite_sign, read_constant
+
+# An end of a range, with None for an infinity.
+Limit = Node | None
+
+
+class Interval:
+    """A constant that is only known to lie in [lower, upper]. It is not random."""
+
+    def __init__(self, lower: object, upper: object, *, unit: str | None = None) -> None:
+        if infinite_sign(lower) or infinite_sign(upper):
+            raise InputError("an interval needs finite ends. Give the widest that are credible.")
+        self.lower, self.upper = read_constant(lower), read_constant(upper)
+        self.unit = read_unit(unit)
+        self.is_point = _check_order(self.lower, self.upper) == 0
+
+    def __repr__(self) -> str:
+        return f"Interval({to_text(self.lower)}, {to_text(self.upper)})"
+
+
+def read_unit(unit: object) -> str | None:
+    if unit is not None and not isinstance(unit, str):
+        raise InputError(f'unit: {shown(unit)} is not text. Give a label such as "kN".')
+    return unit
+
+
+def read_list(value: Any, remedy: str) -> list[Any]:
+    if isinstance(value, str | dict | set) or not isinstance(value, Sized) or not len(value):
+        raise InputError(f"{shown(value)} is not a list with entries. {remedy}")
+    return list(value)  # type: ignore[call-overload,no-any-return]
+
+
+def read_pair(value: object) -> tuple[object, object]:
+    remedy = "Write [lower, upper]."
+    ends = read_list(value, remedy)
+    if len(ends) != 2:
+        raise InputError(f"expected two ends but found {len(ends)}. {remedy}")
+    return ends[0], ends[1]
+
+
+def read_interval(value: object) -> Interval:
+    return value if isinstance(value, Interval) else Interval(*read_pair(value))
+
+
+def read_truncation(value: object) -> tuple[Limit, Limit]:
+    with located("truncate"):
+        if isinstance(value, Interval):
+            return value.lower, value.upper
+        lower, upper = read_pair(value)
+        if infinite_sign(lower) > 0 or infinite_sign(upper) < 0:
+            raise InputError("the ends are reversed. Write the lower end first.")
+        low, high = (None if infinite_sign(end) else read_constant(end) for end in (lower, upper))
+        if low and high:
+            _check_order(low, high)
+        return low, high
+
+
+def _check_order(lower: Node, upper: Node) -> int:
+    order = order_of(lower, upper)
+    if order > 0:
+        raise InputError(
+            f"the interval [{to_text(lower)}, {to_text(upper)}] is reversed. "
+            "Write the lower end first."
+        )
+    return order

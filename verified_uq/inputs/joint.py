@@ -1,0 +1,51 @@
+"""Dependent inputs, given by a joint density on a box."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from verified_uq.errors import InputError, located, shown, unknown
+from verified_uq.formulas import graph
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.parser import is_name
+from verified_uq.formulas.printing import to_text
+from verified_uq.formulas.reading import is_sympy, read_formula
+from verified_uq.inputs.interval import Interval, read_interval
+
+
+class Joint:
+    """Random inputs on the box `support`, whose `density` is a formula in them."""
+
+    def __init__(self, *, support: Mapping[Any, object], density: object) -> None:
+        if not isinstance(support, Mapping) or not support:
+            raise InputError("support: give each input's range, as in { x = [0, 1], y = [0, 2] }.")
+        self.support: dict[str, Interval] = {}
+        for key, ends in support.items():
+            name = read_name(key)
+            with located(f"support.{name}"):
+                self.support[name] = read_interval(ends)
+                if self.support[name].is_point:
+                    raise InputError("the range has no width. Make this input a constant instead.")
+        with located("density"):
+            self.density = read_formula(density, self._resolve)
+            if self.density.is_event:
+                raise InputError("it is a condition. Give a formula with a number as its value.")
+
+    def _resolve(self, name: str) -> Node:
+        if name not in self.support:
+            raise unknown("name", name, self.support)
+        return graph.variable(name)
+
+    def __repr__(self) -> str:
+        return f"Joint(support={self.support}, density={to_text(self.density)!r})"
+
+
+def read_name(key: Any) -> str:
+    """The name of an input or an output, from text or a SymPy symbol."""
+    if is_sympy(key) and key.is_Symbol:
+        return str(key.name)
+    if not isinstance(key, str) or not is_name(key):
+        raise InputError(
+            f"{shown(key)} cannot be a name. Use letters, digits and _, starting with a letter, "
+            "and none of: and, or, not, if, else, pi."
+        )
+    return key

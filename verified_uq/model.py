@@ -1,0 +1,217 @@
+"""The model: what is known about the inputs, and the questions that can be asked of it."""
+
+import graphlib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+from verified_uq.arithmetic.bernstein import Bernstein
+from verified_uq.certified.bernstein_range import whole_form, why_not_bernstein
+from verified_uq.certified.density import check_density
+from verified_uq.certified.paving import Paving, pave
+from verified_uq.certified.space import Input
+from verified_uq.certified.weighing import weigh
+from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.formulas import graph
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.parser import names_in
+from verified_uq.formulas.reading import is_sympy, read_constant, read_formula
+from verified_uq.inputs.distributions import Discrete, as_distribution
+from verified_uq.inputs.interval import Interval, read_interval
+from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.options import Keywords, Options, read_amount
+from verified_uq.planner import Question, answer, working
+from verified_uq.result import Result
+
+
+class Model:
+    """Inputs by name or SymPy symbol: constants, `Interval`s, distributions or frozen SciPy laws.
+
+    `joint` declares dependent inputs; all others are independent. `outputs` names formulas, which
+    questions and other outputs may then use.
+
+    Every question takes a formula as text or as a SymPy expression, and the options `rtol`, `atol`,
+    `seconds`, `memory`, `limit`, `method`, `workers` and `progress`. Its result holds whenever it
+    stops; a small budget can leave the bounds wide, but never wrong.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[Any, object] | None = None,
+        *,
+        joint: Joint | Iterable[Joint] = (),
+        outputs: Mapping[Any, object] | None = None,
+    ) -> None:
+        self._inputs: dict[str, Input] = {}
+        self._meanings: dict[str, Node] = {}
+        for key, given in _entries("inputs", inputs):
+            with located(f"inputs.{printable(str(key))}"):
+                self._add_input(self._new_name(key), given)
+        joints = list(joint) if isinstance(joint, Iterable) else [joint]
+        for index, entry in enumerate(joints, start=1):
+            with located(f"joint[{index}]"):
+                if not isinstance(entry, Joint):
+                    raise InputError(
+                        f"{shown(entry)} is not a Joint. Give its support and density."
+                    )
+                for name in entry.support:
+                    self._add_input(self._new_name(name), entry)
+        self._add_outputs(outputs)
+        self._assumptions: dict[Joint, str] = {}
+        for index, entry in enumerate(joints, start=1):
+            with located(f"joint[{index}].density"):
+                self._assumptions[entry] = check_density(entry)
+
+    def range(self, formula: object, **options: Unpack[Keywords]) -> Result:
+        """The smallest and largest value over the inputs' supports."""
+        return self._ask("range", formula, options)
+
+    def probability(self, event: object, **options: Unpack[Keywords]) -> Result:
+        return self._ask("probability", event, options)
+
+    def mean(self, formula: object, **options: Unpack[Keywords]) -> Result:
+        return self._ask("mean", formula, options)
+
+    def variance(self, formula: object, **options: Unpack[Keywords]) -> Result:
+        return self._ask("variance", formula, options)
+
+    def std(self, formula: object, **options: Unpack[Keywords]) -> Result:
+        return self._ask("std", formula, options)
+
+    def pave(
+        self,
+        event: object,
+        *,
+        undecided: float = 1e-3,
+        seconds: float = 30,
+        memory: float = 2,
+        workers: int | None = None,
+    ) -> Paving:
+        """Boxes on which the failure `event` is proved false, proved true, or left undecided.
+
+        Splitting goes on until the undecided boxes weigh about `undecided` or less.
+        """
+        question = self._question("probability", event)
+        if not question.formula.inputs:
+            raise InputError(f"{shown(event)} has no uncertain input. Ask for its probability.")
+        with located("undecided"):
+            target = read_amount(undecided)
+        constants = {name: self._meanings[name] for name in self._constants_in(event)}
+        options = Options.read({"seconds": seconds, "memory": memory, "workers": workers})
+        with working(options) as budget:
+            return pave(question.formula, question.inputs, constants, target, budget)
+
+    def weigh(self, paving: Paving) -> tuple[float, float]:
+        """Bounds on the probability of a paving's event under this model, without paving again."""
+        if not isinstance(paving, Paving):
+            raise InputError(f"{shown(paving)} is not a paving. Make one with Model.pave.")
+        for name, value in paving.constants.items():
+            if self._meanings.get(name, value) is not value:
+                raise InputError(
+                    f"the paving was made for another value of {shown(name)}. Pave again, "
+                    "with an interval for it if it is to vary."
+                )
+        given: list[Input] = []
+        for name in paving.names:
+            if name not in self._meanings or name in self._outputs:
+                raise InputError(f"the paving has an input {shown(name)}. Add it to this model.")
+            given.append(self._inputs.get(name) or Discrete(values=[self._meanings[name]]))
+        with working(Options(seconds=math.inf)) as budget:
+            return weigh(paving, given, budget)
+
+    def _constants_in(self, formula: object) -> set[str]:
+        reached, waiting = set(), _names_in(formula)
+        while waiting:
+            if (name := waiting.pop()) not in reached:
+                reached.add(name)
+                waiting += _names_in(self._outputs.get(name))
+        return reached - self._inputs.keys() - self._outputs.keys()
+
+    def __repr__(self) -> str:
+        return f"Model({self._inputs})"
+
+    def _ask(self, kind: str, formula: object, options: Mapping[str, Any]) -> Result:
+        return answer(self._question(kind, formula), Options.read(options))
+
+    def _question(self, kind: str, formula: object) -> Question:
+        node = self._read(formula)
+        if kind == "probability" and not node.is_event:
+            raise InputError(f"{shown(formula)} is not an event. Compare it, as in x > 0.")
+        if kind != "probability" and node.is_event:
+            raise InputError(f"{shown(formula)} is an event. Ask for its probability instead.")
+        assumptions = [
+            text
+            for joint, text in self._assumptions.items()
+            if kind != "range" and not node.inputs.isdisjoint(joint.support)
+        ]
+        return Question(kind, node, self._inputs, assumptions)
+
+    def _read(self, formula: object) -> Node:
+        return read_formula(formula, self._resolve)
+
+    def _resolve(self, name: str) -> Node:
+        if name not in self._meanings:
+            raise unknown("name", name, self._meanings)
+        return self._meanings[name]
+
+    def _new_name(self, key: object) -> str:
+        name = read_name(key)
+        if name in self._meanings:
+            raise InputError(f"{shown(name)} is defined twice. Rename one of them.")
+        return name
+
+    def _add_input(self, name: str, given: object) -> None:
+        if isinstance(given, list | tuple):
+            raise InputError(
+                f"{shown(given)} could mean several things. Say that it is an interval."
+            )
+        if isinstance(given, Interval) and given.is_point:
+            given = given.lower
+        known = given if isinstance(given, Interval | Joint) else as_distribution(given)
+        if known is None:
+            self._meanings[name] = read_constant(given)
+        else:
+            self._inputs[name], self._meanings[name] = known, graph.variable(name)
+
+    def _add_outputs(self, outputs: Mapping[Any, object] | None) -> None:
+        with located("outputs"):
+            formulas = {self._new_name(key): value for key, value in _entries("outputs", outputs)}
+        self._outputs = formulas
+        uses = {name: [n for n in _names_in(f) if n in formulas] for name, f in formulas.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(
+                f"outputs.{cycle[0]}: it depends on itself ({' -> '.join(cycle)}). "
+                "Write one of these in terms of the inputs."
+            ) from None
+        # Every name is known from the start, so that a misspelt one finds its nearest.
+        self._meanings |= dict.fromkeys(formulas, graph.NO_VALUE)
+        for name in order:
+            with located(f"outputs.{name}"):
+                self._meanings[name] = self._read(formulas[name])
+
+
+def _entries(what: str, table: Mapping[Any, object] | None) -> Iterable[tuple[Any, object]]:
+    if table is not None and not isinstance(table, Mapping):
+        raise InputError(f"{what}: {shown(table)} is not a table. Give each one under its name.")
+    return (table or {}).items()
+
+
+def _names_in(formula: Any) -> list[str]:
+    if is_sympy(formula):
+        return sorted(symbol.name for symbol in formula.free_symbols)
+    return names_in(formula) if isinstance(formula, str) else []
+
+
+def bernstein(polynomial: object, box: Mapping[Any, object]) -> Bernstein:
+    """The exact Bernstein form of a polynomial on a box, given as {name: (lower, upper)}."""
+    intervals = {}
+    for key, ends in _entries("box", box):
+        with located(f"box.{read_name(key)}"):
+            intervals[read_name(key)] = read_interval(ends)
+    question = Model(intervals)._question("range", polynomial)
+    if objection := why_not_bernstein(question.formula, question.inputs):
+        raise InputError(f"there is no Bernstein form: {objection}. Use Model.range instead.")
+    return whole_form(question.formula, question.inputs)

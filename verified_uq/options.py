@@ -1,0 +1,103 @@
+"""The options that every question takes."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypedDict
+
+from verified_uq.errors import InputError, located, shown, unknown
+from verified_uq.formulas.constants import approximately
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.reading import infinite_sign, read_constant
+from verified_uq.result import Result
+
+METHODS = ("auto", "enumeration", "subdivision", "bernstein")
+
+
+class Keywords(TypedDict, total=False):
+    rtol: float | str
+    atol: float | str
+    seconds: float
+    memory: float
+    limit: float | str | None
+    method: str | None
+    workers: int | None
+    progress: Callable[[Result], None] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    rtol: float = 1e-3
+    atol: float = 0.0
+    seconds: float = 30.0
+    memory: float = 2.0  # gigabytes
+    limit: Node | None = None
+    method: str = "auto"
+    workers: int | None = None
+    progress: Callable[[Result], None] | None = None
+
+    @property
+    def threads(self) -> int:
+        usable = (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        )
+        return self.workers or min(usable or 1, 4)
+
+    @staticmethod
+    def read(given: Mapping[str, Any]) -> "Options":
+        """An option that is None keeps its default."""
+        values = {}
+        for name, value in given.items():
+            if name not in _READERS:
+                raise unknown("option", name, (field.name for field in fields(Options)))
+            if value is not None:
+                with located(name):
+                    values[name] = _READERS[name](value)
+        return Options(**values)
+
+
+def read_amount(value: object) -> float:
+    amount = approximately(read_constant(value))
+    if amount < 0:
+        raise InputError(f"{shown(value)} is negative. Give zero or more.")
+    return amount
+
+
+def _allowance(value: object) -> float:
+    return math.inf if infinite_sign(value) > 0 else read_amount(value)
+
+
+def _method(value: object) -> str:
+    if not isinstance(value, str) or value not in METHODS:
+        raise unknown("method", value, METHODS)
+    return value
+
+
+def _workers(value: object) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not 0 < int(value) <= 1024
+    ):
+        raise InputError(f"{shown(value)} is not a number of workers. Give one from 1 to 1024.")
+    return int(value)
+
+
+def _callback(value: object) -> object:
+    if not callable(value):
+        raise InputError(f"{shown(value)} cannot be called. Give a function that takes a result.")
+    return value
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "rtol": read_amount,
+    "atol": read_amount,
+    "seconds": _allowance,
+    "memory": _allowance,
+    "limit": read_constant,
+    "method": _method,
+    "workers": _workers,
+    "progress": _callback,
+}

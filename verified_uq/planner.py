@@ -1,0 +1,202 @@
+"""Choosing the solver for a question, running it within its budget, and writing the result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from verified_uq.arithmetic.decimals import printable_ends
+from verified_uq.arithmetic.jit import compile_kernels
+from verified_uq.arithmetic.rounding import require_default_rounding
+from verified_uq.arithmetic.spans import Span
+from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Steps, Stop
+from verified_uq.certified.bernstein_range import bernstein_steps, whole_form, why_not_bernstein
+from verified_uq.certified.definedness import prove_defined
+from verified_uq.certified.enumeration import enumeration_steps, why_not_enumerate
+from verified_uq.certified.extrema import range_steps
+from verified_uq.certified.moments import Moment
+from verified_uq.certified.probability import Probability
+from verified_uq.certified.space import Input, Space
+from verified_uq.certified.subdivision import subdivision_steps
+from verified_uq.errors import InputError, SolveError
+from verified_uq.formulas.analysis import analyse
+from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.graph import Node
+from verified_uq.options import Options
+from verified_uq.result import Result, Status, Verdict
+
+KINDS = ("range", "probability", "mean", "variance", "std")
+INTERRUPTED = "Stopped by Ctrl-C."
+# A settled verdict ends the work, but not while tighter bounds still cost next to nothing.
+_CHEAP_EVALUATIONS = 20_000
+_PRIOR = {"probability": (0.0, 1.0), "variance": (0.0, EVERYTHING[1]), "std": (0.0, EVERYTHING[1])}
+
+
+@dataclass(frozen=True)
+class Question:
+    kind: str
+    formula: Node
+    inputs: Mapping[str, Input]
+    assumptions: Sequence[str] = ()
+
+
+def answer(question: Question, options: Options) -> Result:
+    goal = Goal(options.rtol, options.atol)
+    limit = value_of(options.limit) if options.limit else None
+    prior = _PRIOR.get(question.kind, EVERYTHING)
+    progress, method, obstacle = Progress(prior, prior), None, None
+    budget = Budget(options.seconds, options.memory)
+
+    def result() -> Result:
+        held = (
+            replace(progress, minimum=prior, maximum=prior)
+            if progress.minimum == progress.maximum == EVERYTHING
+            else progress
+        )
+        return replace(
+            _result(held, goal, limit, obstacle),
+            method=method,
+            assumptions=list(question.assumptions),
+            evaluations=budget.evaluations,
+            seconds=round(budget.elapsed, 3),
+        )
+
+    try:
+        with working(options) as budget:
+            method, steps = _solver(question, options.method, goal, budget)
+            for progress in steps:
+                if _finished(progress, goal, limit, budget):
+                    break
+                if options.progress:
+                    options.progress(result())
+                budget.check()
+    except Stop as stop:
+        obstacle = str(stop)
+    except KeyboardInterrupt:
+        obstacle = INTERRUPTED
+    except MemoryError:
+        obstacle = "Stopped because the machine ran out of memory. Lower memory to stop sooner."
+    except (SolveError, InputError) as error:
+        verdict: Verdict | None = "undecided" if limit else None
+        return Result(
+            status="error", rigor=None, method=method, verdict=verdict, notes=[str(error)]
+        )
+    with np.errstate(all="ignore"):
+        argmin, argmax = progress.extremisers() if progress.extremisers else (None, None)
+    return replace(result(), argmin=argmin, argmax=argmax)
+
+
+@contextmanager
+def working(options: Options) -> Iterator[Budget]:
+    """A budget whose clock starts once the kernels are ready."""
+    require_default_rounding()
+    compile_kernels()
+    pool = ThreadPoolExecutor(options.threads) if options.threads > 1 else None
+    try:
+        with np.errstate(all="ignore"):
+            yield Budget(options.seconds, options.memory, pool)
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+
+
+def _solver(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
+    kind, formula, inputs = question.kind, question.formula, question.inputs
+    space = Space(formula, inputs, weighted=kind != "range")
+    if method == "bernstein":
+        _insist(
+            method,
+            why_not_bernstein(formula, inputs) if kind == "range" else "it finds ranges only",
+        )
+        if space.axes:
+            return method, bernstein_steps(whole_form(formula, inputs), goal, budget)
+    objection = why_not_enumerate(space, kind)
+    if method == "enumeration":
+        _insist(method, objection)
+    if objection is None and (method != "subdivision" or not space.axes):
+        return "enumeration", enumeration_steps(space, kind, budget)
+    if kind == "probability":
+        return "subdivision", subdivision_steps(Probability(space, budget), goal, budget)
+    if space.random and kind != "range":
+        return "subdivision", subdivision_steps(Moment(space, budget, kind), goal, budget)
+    if kind in ("range", "mean"):
+        return "subdivision", range_steps(space, goal, budget)
+    return "subdivision", _no_spread(space, budget)
+
+
+def _insist(method: str, objection: str | None) -> None:
+    if objection:
+        raise SolveError(f"The method {method} declines: {objection}. Leave method out.")
+
+
+def _no_spread(space: Space, budget: Budget) -> Steps:
+    """The variance of what is not random."""
+    if (yield from prove_defined(space, analyse([space.formula], space.domain), budget)):
+        everywhere = [{axis.name: printable_ends(*axis.extent) for axis in space.unknown}]
+        yield Progress((0.0, 0.0), (0.0, 0.0), lambda: (everywhere, everywhere), Fraction(0))
+
+
+def _finished(progress: Progress, goal: Goal, limit: Span | None, budget: Budget) -> bool:
+    if progress.undefined or _tight(progress, goal):
+        return True
+    settled = limit is not None and _verdict(progress, limit) != "undecided"
+    return settled and budget.evaluations > _CHEAP_EVALUATIONS
+
+
+def _tight(progress: Progress, goal: Goal) -> bool:
+    return progress.exact is not None or not any(goal.unmet(progress.minimum, progress.maximum))
+
+
+def _verdict(progress: Progress, limit: Span) -> Verdict:
+    lower, upper = printable_ends(progress.minimum[0], progress.maximum[1])
+    bounds = Span.between(lower, upper) if progress.exact is None else Span.at(progress.exact)
+    if progress.undefined:
+        return "undecided"
+    return "safe" if bounds.hi <= limit.lo else "unsafe" if bounds.lo > limit.hi else "undecided"
+
+
+def _result(progress: Progress, goal: Goal, limit: Span | None, obstacle: str | None) -> Result:
+    verdict, notes = _verdict(progress, limit) if limit else None, list(progress.notes)
+    status: Status = "converged"
+    if progress.undefined:
+        status = "undefined"
+    elif not _tight(progress, goal):
+        status = "converged" if verdict in ("safe", "unsafe") else "budget"
+        if obstacle or status == "converged":
+            notes.append(
+                obstacle or "Stopped short of the tolerance, since the verdict is settled."
+            )
+    if limit and verdict == "undecided" and not progress.undefined:
+        notes.append(_what_would_decide(progress, limit))
+    return Result(
+        status=status,
+        rigor="certified" if progress.exact is None else "exact",
+        method=None,
+        minimum=EVERYTHING if progress.undefined else printable_ends(*progress.minimum),
+        maximum=EVERYTHING if progress.undefined else printable_ends(*progress.maximum),
+        exact=None if progress.exact is None else _symbolic(progress.exact),
+        verdict=verdict,
+        notes=notes,
+    )
+
+
+def _what_would_decide(progress: Progress, limit: Span) -> str:
+    if progress.minimum[1] <= limit.lo and progress.maximum[0] > limit.hi:
+        return (
+            "The verdict needs more information: the inputs allow values on both sides of the "
+            "limit, so more computing cannot settle it."
+        )
+    return (
+        "The verdict needs more computing: the limit lies within a remaining gap. "
+        "Lower rtol, or raise seconds."
+    )
+
+
+def _symbolic(value: Fraction) -> Any:
+    import sympy
+
+    return sympy.Rational(value.numerator, value.denominator)

@@ -1,0 +1,1 @@
+"""Showing results: as text, as JSON, and while they are on their way."""

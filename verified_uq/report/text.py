@@ -1,0 +1,97 @@
+"""Results as a table for the terminal, and as JSON. Printed digits are rounded outward."""
+
+import json
+import math
+import textwrap
+from collections.abc import Mapping
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from verified_uq.arithmetic.decimals import digits_for, enclosing_text
+from verified_uq.errors import printable
+from verified_uq.result import FORMAT, Box, Result
+
+_STYLES = {"safe": "green", "unsafe": "bold red", "undecided": "yellow", "converged": ""}
+_MOST_BOXES = 3
+
+
+def to_json(title: str, results: Mapping[str, Result]) -> str:
+    tables = {name: result.to_dict() for name, result in results.items()}
+    return json.dumps(
+        {"format": FORMAT, "title": title, "results": tables}, indent=2, allow_nan=False
+    )
+
+
+def bounds_text(result: Result) -> str:
+    if result.minimum is None or result.maximum is None or result.status == "undefined":
+        return "none"
+    return enclosing_text(result.minimum[0], result.maximum[1], _digits(result))
+
+
+def _digits(result: Result) -> int:
+    pairs = [pair for pair in (result.minimum, result.maximum) if pair]
+    gap = max((hi - lo for lo, hi in pairs if hi - lo < math.inf), default=math.inf)
+    size = max((abs(end) for pair in pairs for end in pair if math.isfinite(end)), default=0.0)
+    return min(digits_for(gap, size), 15)
+
+
+def print_results(title: str, asked: Mapping[str, str], results: Mapping[str, Result]) -> None:
+    """`asked` says in words what each question was."""
+    judged = any(result.verdict for result in results.values())
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in ("question", "bounds", "rigor", "status", *["verdict"] * judged, "seconds"):
+        table.add_column(
+            heading, justify="right" if heading == "seconds" else "left", overflow="fold"
+        )
+    for name, result in results.items():
+        marks = [result.status, *[result.verdict or ""] * judged]
+        table.add_row(
+            *(
+                Text(text)
+                for text in (printable(name), bounds_text(result), result.rigor or "none")
+            ),
+            *(Text(mark, _STYLES.get(mark, "yellow")) for mark in marks),
+            f"{result.seconds:.2f}",
+        )
+    console = Console(highlight=False)
+    if not console.is_terminal:  # a number folded over two lines is easy to misread
+        needed = console.measure(table, options=console.options.update_width(999)).maximum
+        console.width = max(100, needed)
+    console.print(Text(printable(title), "bold"), "", table, "", sep="\n")
+    for name, result in results.items():
+        console.print(Text(printable(f"{name}: {asked[name]}")))
+        for line in _details(result):
+            wrapped = textwrap.fill(
+                printable(line),
+                console.width,
+                initial_indent="  ",
+                subsequent_indent="    ",
+                break_on_hyphens=False,
+            )
+            console.print(Text(wrapped))
+
+
+def _details(result: Result) -> list[str]:
+    lines = [] if result.exact is None else [f"exactly {result.exact}"]
+    extremes = (
+        ("minimum", result.minimum, result.argmin),
+        ("maximum", result.maximum, result.argmax),
+    )
+    for label, enclosure, boxes in extremes:
+        if enclosure and boxes and result.exact is None:
+            lines.append(
+                f"{label} in {enclosing_text(*enclosure, _digits(result))}, {_where(boxes)}"
+            )
+    return [*lines, *result.notes, *(f"Assumed: {text}" for text in result.assumptions)]
+
+
+def _where(boxes: list[Box]) -> str:
+    if len(boxes) > _MOST_BOXES:
+        return f"within {len(boxes)} boxes, which --json lists"
+    places = (
+        ", ".join(f"{name} in {enclosing_text(*ends, 5)}" for name, ends in box.items())
+        for box in boxes
+    )
+    return "for " + "; or ".join(places)

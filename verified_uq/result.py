@@ -1,0 +1,66 @@
+"""The one shape of every answer."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+Status: TypeAlias = Literal["converged", "budget", "infinite", "undefined", "error"]
+Rigor: TypeAlias = Literal["exact", "certified", "statistical", "estimate"]
+Verdict: TypeAlias = Literal["safe", "unsafe", "undecided"]
+Enclosure: TypeAlias = tuple[float, float]
+Box: TypeAlias = dict[str, Enclosure]
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Encloses the smallest and the largest value of a statistic over all that the inputs allow.
+
+    `[lower, upper]` is the guarantee. Every bound holds both as a double and as the decimal that
+    it prints as. A result with status `error` has no bounds and no rigor.
+    """
+
+    status: Status
+    rigor: Rigor | None
+    method: str | None
+    minimum: Enclosure | None = None
+    maximum: Enclosure | None = None
+    argmin: list[Box] | None = None
+    argmax: list[Box] | None = None
+    exact: Any = None
+    estimate: None = None
+    confidence: float | None = None
+    verdict: Verdict | None = None
+    assumptions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    evaluations: int = 0
+    seconds: float = field(default=0.0, compare=False)
+
+    @property
+    def lower(self) -> float | None:
+        return None if self.minimum is None else self.minimum[0]
+
+    @property
+    def upper(self) -> float | None:
+        return None if self.maximum is None else self.maximum[1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as it stands in `vuq run --json`."""
+        table = {name: _plain(getattr(self, name)) for name in _KEYS}
+        return table | {"exact": None if self.exact is None else str(self.exact)}
+
+
+_KEYS = (
+    *("status", "rigor", "method", "lower", "upper", "minimum", "maximum", "argmin", "argmax"),
+    *("exact", "estimate", "confidence", "verdict", "assumptions", "notes", "evaluations"),
+    "seconds",
+)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,133 @@
+"""From a study file to a `Study`, with every fault named by its file and key."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.inputs.distributions import from_table
+from verified_uq.inputs.interval import Interval, read_pair
+from verified_uq.inputs.joint import Joint
+from verified_uq.model import Model
+from verified_uq.options import Options
+from verified_uq.planner import KINDS
+from verified_uq.study.study import Entry, Study
+from verified_uq.study.text import read_toml
+
+FORMAT = 1
+_OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
+# Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
+_UNSUPPORTED = {
+    *("copula", "constraints", "cdf", "quantile", "sobol", "envelope", "moments", "moments_of"),
+    *("cells", "focal", "data", "python", "command", "umbridge"),
+}
+
+
+def load(path: str | os.PathLike[str]) -> Study:
+    """Read and check a study. Raises `InputError`, naming the file, the key and the cause."""
+    with located(printable(os.fspath(path))):
+        table = read_toml(Path(path))
+        _check_keys(table, ("format", "title", "inputs", "joint", "outputs", "questions"))
+        if table.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format: this version reads format {FORMAT}, not {shown(table['format'])}. "
+                "Upgrade verified_uq."
+            )
+        title = table.get("title", Path(path).stem)
+        if not isinstance(title, str):
+            raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
+        model = Model(_inputs(table), joint=_joints(table), outputs=_outputs(table))
+        entries = {}
+        for name, question in _section(table, "questions").items():
+            with located(f"questions.{printable(name)}"):
+                entries[name] = _entry(model, question)
+        if not entries:
+            raise InputError(
+                'it asks nothing. Add [questions.NAME] with a line such as range = "x".'
+            )
+        return Study(title, model, entries)
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str] | None = None) -> None:
+    for key in table:
+        if key in _UNSUPPORTED:
+            raise InputError(f"{key}: this version does not support it. Remove it.")
+    for key in table:
+        if known is not None and key not in known:
+            raise unknown("key", key, known)
+
+
+def _section(table: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+    section = table.get(key, {})
+    if not isinstance(section, dict):
+        raise InputError(f"{key}: it is not a table. Start it with the line [{key}].")
+    return section
+
+
+def _inputs(table: Mapping[str, Any]) -> dict[str, object]:
+    inputs = {}
+    for name, given in _section(table, "inputs").items():
+        with located(f"inputs.{printable(name)}"):
+            inputs[name] = _input(given)
+    return inputs
+
+
+def _input(given: object) -> object:
+    if isinstance(given, list):
+        raise InputError("a bare list could mean several things. Write { interval = [a, b] }.")
+    if not isinstance(given, dict):
+        return given
+    _check_keys(given)
+    if "distribution" in given:
+        return from_table(given)
+    if "interval" not in given:
+        _check_keys(
+            {key: None for key in given if key not in _PARAMETERS},
+            ("interval", "distribution", "unit"),
+        )
+        raise InputError('it needs interval = [a, b], or a distribution such as "normal".')
+    _check_keys(given, ("interval", "unit"))
+    with located("interval"):
+        ends = read_pair(given["interval"])
+    return Interval(*ends, unit=given.get("unit"))
+
+
+_PARAMETERS = ("mean", "std", "variance", "support", "lower", "upper")
+
+
+def _joints(table: Mapping[str, Any]) -> list[Joint]:
+    entries = table.get("joint", [])
+    joints = []
+    for index, entry in enumerate(entries if isinstance(entries, list) else [entries], start=1):
+        with located(f"joint[{index}]"):
+            if isinstance(entry, dict):
+                _check_keys(entry, ("support", "density"))
+            if not isinstance(entry, dict) or len(entry) < 2:
+                raise InputError(
+                    "it needs both a support and a density. Give them under [[joint]]."
+                )
+            joints.append(Joint(**entry))
+    return joints
+
+
+def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    outputs = _section(table, "outputs")
+    for name, formula in outputs.items():
+        with located(f"outputs.{printable(name)}"):
+            _check_keys(formula if isinstance(formula, dict) else {})
+    return outputs
+
+
+def _entry(model: Model, table: object) -> Entry:
+    if not isinstance(table, dict):
+        raise InputError("it is not a table. Start each question with a line [questions.NAME].")
+    _check_keys(table, (*KINDS, *_OPTIONS))
+    kinds = [kind for kind in KINDS if kind in table]
+    if len(kinds) != 1:
+        asked = " and ".join(kinds) or "nothing"
+        raise InputError(f"it asks for {asked}. Give exactly one of: {', '.join(KINDS)}.")
+    options = {key: table[key] for key in _OPTIONS if key in table}
+    Options.read(options)
+    with located(kinds[0]):
+        return Entry(model._question(kinds[0], table[kinds[0]]), str(table[kinds[0]]), options)

@@ -1,0 +1,65 @@
+"""A model with named questions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from verified_uq.errors import unknown
+from verified_uq.model import Model
+from verified_uq.options import Options
+from verified_uq.planner import INTERRUPTED, Question, answer
+from verified_uq.result import Result
+
+
+@dataclass(frozen=True)
+class Entry:
+    question: Question
+    text: str  # the formula as the study gives it
+    options: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        limit = f", limit {self.options['limit']}" if "limit" in self.options else ""
+        return f"{self.question.kind} of {' '.join(self.text.split())}{limit}"
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    model: Model
+    entries: Mapping[str, Entry]
+
+    @property
+    def questions(self) -> list[str]:
+        return list(self.entries)
+
+    def run(
+        self,
+        questions: str | Iterable[str] | None = None,
+        *,
+        progress: Callable[[str, Result], None] | None = None,
+        **options: Any,
+    ) -> dict[str, Result]:
+        """Results by question name. Options override the study's own.
+
+        After Ctrl-C, each remaining question gets its first, wide enclosure.
+        """
+        names = [questions] if isinstance(questions, str) else list(questions or self.entries)
+        for name in names:
+            if name not in self.entries:
+                raise unknown("question", name, self.entries)
+        overrides = {key: value for key, value in options.items() if value is not None}
+        results: dict[str, Result] = {}
+        for name in dict.fromkeys(names):
+            entry = self.entries[name]
+            if any(INTERRUPTED in result.notes for result in results.values()):
+                watch: Callable[[Result], None] | None = _interrupt
+            else:
+                watch = progress and partial(progress, name)
+            chosen = Options.read({**entry.options, **overrides, "progress": watch})
+            results[name] = answer(entry.question, chosen)
+        return results
+
+
+def _interrupt(result: Result) -> None:
+    raise KeyboardInterrupt
