@@ -150,5 +150,7 @@ def _between_planes(model: Taylor, tilt: Floats, slack: Floats, batch: Batch) ->
     if batch.density is not None:
         blur[tied] += np.fmin(slack[tied], 1.0) * shares_of(np.abs(slopes[tied]))
     blame[rows] += np.where(blur > 1e-13, np.fmin(blur, 1.0), 0.0)
+    # A cut across the steepest axis leaves one half on the boundary; any other leaves both.
+    blame[rows] = shares_of(blame[rows] / (2 - shares_of(np.abs(slopes)))) * blame[rows].sum(axis=0)
     blame *= gap / (blame.sum(axis=0) + rounding / scale + 1e-14)
     return Chances(true, false, gap, blame, model.shares(), lean / scale)
