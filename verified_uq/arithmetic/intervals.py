@@ -114,10 +114,10 @@ class Intervals:
         return _apply(_add, self, Intervals.of(other))
 
     def __sub__(self, other: Operand) -> "Intervals":
-        return _apply(_add, self, -Intervals.of(other))
+        return _apply(_subtract, self, Intervals.of(other))
 
     def __rsub__(self, other: Operand) -> "Intervals":
-        return _apply(_add, -self, Intervals.of(other))
+        return _apply(_subtract, Intervals.of(other), self)
 
     def __mul__(self, other: Operand) -> "Intervals":
         return _apply(_multiply, self, Intervals.of(other))
@@ -135,7 +135,7 @@ class Intervals:
         if exponent <= 0:
             return 1.0 / self**-exponent if exponent else Intervals.of(np.ones(self.shape))
         out = np.empty(self.ends.shape)
-        _power((self if exponent % 2 else abs(self)).flat, exponent, out.reshape(2, -1))
+        _power(self.flat, exponent, out.reshape(2, -1))
         return Intervals(out)
 
     def sqrt(self) -> "Intervals":
@@ -205,6 +205,12 @@ def _add(a: Floats, b: Floats, out: Floats) -> None:
 
 
 @kernel(_BINARY)
+def _subtract(a: Floats, b: Floats, out: Floats) -> None:
+    for i in range(out.shape[1]):
+        out[0, i], out[1, i] = rounding.plus((a[0, i], a[1, i]), (-b[1, i], -b[0, i]))
+
+
+@kernel(_BINARY)
 def _multiply(a: Floats, b: Floats, out: Floats) -> None:
     for i in range(out.shape[1]):
         out[0, i], out[1, i] = rounding.times((a[0, i], a[1, i]), (b[0, i], b[1, i]))
@@ -218,11 +224,14 @@ def _divide(a: Floats, b: Floats, out: Floats) -> None:
 
 @kernel("(f8[:, ::1], i8, f8[:, ::1])")
 def _power(x: Floats, exponent: int, out: Floats) -> None:
-    """Enclose sign(x) |x|**exponent, which increases, by squaring and multiplying."""
+    """By squaring and multiplying sign(b) |b|**k, which increases; b is |x| for even powers."""
+    base, even = np.empty(out.shape[1]), exponent % 2 == 0
     for side in range(2):
         sign = 1.0 - 2 * side  # an upper end is minus the lower end for -x
-        base, result = x[side], out[side]
+        own, other, result = x[side], x[1 - side], out[side]
         for i in range(len(result)):
+            size = own[i] if own[i] > -other[i] else -other[i]
+            base[i] = (size if size > 0 else 0.0) if even else own[i]
             result[i] = base[i]
         bit = 1
         while 2 * bit <= exponent:

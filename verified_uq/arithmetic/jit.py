@@ -21,8 +21,8 @@ _compiling = threading.Lock()
 
 
 def scalar(function: Function) -> Function:
-    """Compile a helper that kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile a helper that kernels call. It is inlined, or their loops would not vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:

@@ -121,24 +121,32 @@ def plus(a: Pair, b: Pair) -> Pair:
     return add_down(a[0], b[0]), add_up(a[1], b[1])
 
 
+# The next four select between plain numbers and never branch, so that loops over them vectorise.
+
+
+@scalar
+def _least_product(a_lo: float, a_hi: float, b_lo: float, b_hi: float) -> float:
+    first = multiply_down(a_lo, b_lo if a_lo >= 0 else b_hi)
+    second = multiply_down(a_hi, b_lo if a_hi >= 0 else b_hi)
+    return first if first < second else second
+
+
 @scalar
 def times(a: Pair, b: Pair) -> Pair:
-    first, second = (b[0], b[1]) if a[0] >= 0 else (b[1], b[0])
-    third, fourth = (b[0], b[1]) if a[1] >= 0 else (b[1], b[0])
-    return (
-        min(multiply_down(a[0], first), multiply_down(a[1], third)),
-        max(multiply_up(a[0], second), multiply_up(a[1], fourth)),
-    )
+    return _least_product(a[0], a[1], b[0], b[1]), -_least_product(-a[1], -a[0], b[0], b[1])
+
+
+@scalar
+def _least_quotient(a_lo: float, a_hi: float, b_lo: float, b_hi: float) -> float:
+    top = -a_hi if b_lo < 0 else a_lo
+    near = -b_hi if b_lo < 0 else b_lo
+    far = -b_lo if b_lo < 0 else b_hi
+    quotient = divide_down(top, far if top >= 0 else near)
+    across_zero = 0.0 if (a_lo == 0) & (a_hi == 0) else -math.inf
+    return across_zero if (near < 0) | (far == 0) else quotient
 
 
 @scalar
 def over(a: Pair, b: Pair) -> Pair:
     """Enclose a / b over the points where b is not zero."""
-    if b[0] < 0:
-        a, b = (-a[1], -a[0]), (-b[1], -b[0])
-    if b[0] < 0 or b[1] == 0:
-        return (0.0, 0.0) if a[0] == 0 and a[1] == 0 else (-math.inf, math.inf)
-    return (
-        divide_down(a[0], b[1] if a[0] >= 0 else b[0]),
-        divide_up(a[1], b[0] if a[1] >= 0 else b[1]),
-    )
+    return _least_quotient(a[0], a[1], b[0], b[1]), -_least_quotient(-a[1], -a[0], b[0], b[1])
