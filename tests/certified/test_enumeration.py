@@ -1,0 +1,31 @@
+from fractions import Fraction
+from itertools import product
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import tenths
+
+import verified_uq as vuq
+
+values = st.lists(tenths, min_size=1, max_size=5)
+
+
+@given(values, values, tenths)
+def test_discrete_inputs_give_exact_answers(xs, ys, level):
+    model = vuq.Model({"x": vuq.Discrete(values=xs), "y": vuq.Discrete(values=ys)})
+    outcomes = [3 * x + y for x, y in product(xs, ys)]
+    mean = sum(outcomes) / len(outcomes)
+    assert model.mean("3*x + y").exact == mean
+    assert model.variance("3*x + y").exact == sum((v - mean) ** 2 for v in outcomes) / len(outcomes)
+    truth = Fraction(sum(value >= level for value in outcomes), len(outcomes))
+    assert model.probability(f"3*x + y >= {level}").exact == truth
+    boxes = model.probability(f"3*x + y >= {level}", method="subdivision", rtol=1e-12)
+    assert boxes.upper - 1e-12 <= boxes.lower <= truth <= boxes.upper
+
+
+@pytest.mark.parametrize("method", ["enumeration", "bernstein"])
+def test_a_method_that_does_not_apply_says_why(method):
+    result = vuq.Model({"x": vuq.Uniform(lower=0, upper=1)}).mean("x", method=method)
+    assert (result.status, result.lower) == ("error", None)
+    assert f"{method} declines" in result.notes[0]

@@ -1,0 +1,42 @@
+import pytest
+import sympy as sp
+
+import verified_uq as vuq
+
+x, y = sp.symbols("x y")
+MODEL = vuq.Model({x: vuq.Interval(1, 2), "y": vuq.Uniform(lower=0, upper=1)})
+
+
+@pytest.mark.parametrize(
+    ("expression", "text"),
+    [
+        (x / y.func("x") + 0.1 * y, "1 + y/10"),
+        (sp.sqrt(x) * sp.exp(-y) + sp.pi, "sqrt(x)*exp(-y) + pi"),
+        (sp.Max(x, 2 * y) - sp.Abs(y - 1), "max(x, 2*y) - abs(y - 1)"),
+        (sp.Piecewise((x, y > 0.5), (-x, True)), "x if y > 0.5 else -x"),
+        (sp.E ** sp.erf(x) / x**3, "exp(erf(x))/x**3"),
+    ],
+)
+def test_expressions_mean_what_their_text_means(expression, text):
+    ours, theirs = (MODEL.mean(formula, rtol=1e-6) for formula in (expression, text))
+    assert ours.lower == pytest.approx(theirs.lower, abs=1e-5)
+    assert ours.upper == pytest.approx(theirs.upper, abs=1e-5)
+
+
+def test_events_are_read():
+    result = MODEL.probability(sp.And(y >= 0.25, sp.Not(y > 0.75)))
+    assert result.lower <= 0.5 <= result.upper < result.lower + 1e-3
+
+
+def test_a_float_is_the_decimal_that_it_prints_as():
+    assert vuq.Model({x: 3}).range(0.1 * x).exact == sp.Rational(3, 10)
+
+
+def test_a_piecewise_without_a_default_has_no_value_there():
+    assert MODEL.range(sp.Piecewise((x, x < 1.5))).status == "undefined"
+
+
+@pytest.mark.parametrize("expression", [sp.gamma(x), sp.I * x, sp.Eq(x, 1), sp.oo, sp.Symbol("z")])
+def test_other_expressions_are_refused(expression):
+    with pytest.raises(vuq.InputError, match=r"cannot be used|unknown name"):
+        MODEL.range(expression)
