@@ -82,3 +82,9 @@ def test_a_missing_value_is_proved_and_located(formula):
 def test_an_unbounded_support_is_not_cut():
     result = vuq.Model({"z": vuq.Normal(mean=0, std=1)}).range("z**2")
     assert (result.lower, result.upper, result.status) == (0, math.inf, "budget")
+
+
+def test_a_constant_sum_may_be_negative():
+    assert_converged_on(
+        on(x=(0, 1)).range("(x + 1)*(1 + log(0.1))"), *(k * (1 - mp.log(10)) for k in (2, 1))
+    )

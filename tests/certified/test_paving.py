@@ -58,3 +58,9 @@ def test_weighing_over_an_unknown_constant(disc):
 def test_an_interval_beyond_the_paving_is_refused(disc):
     with pytest.raises(vuq.InputError, match="x reaches beyond"):
         vuq.Model({"x": vuq.Interval(0, 3), "y": 0}).weigh(disc)
+
+
+def test_an_input_with_one_value_keeps_its_mass():
+    model = vuq.Model({"x": vuq.Discrete(values=[1]), "y": vuq.Uniform(lower=0, upper=1)})
+    lower, upper = model.weigh(model.pave("x + y > 1.5"))
+    assert 0.49 < lower <= 0.5 <= upper < 0.51

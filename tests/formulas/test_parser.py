@@ -41,6 +41,7 @@ def test_constants_are_exact(text, value):
         ("x and x > 0", "needs a condition"),
         ("__import__('os').system('true')", "unknown function"),
         ("x.real", "column 2"),
+        ("Si(x)", "constant only"),
         ("(" * 500 + "x" + ")" * 500, "nested more than"),
         ("9**9**9", "exponent is above"),
         ("1e999999999", "digits"),

@@ -51,3 +51,8 @@ def test_truncating_a_mixture_reweighs_its_components():
 def test_bad_parameters_are_refused(make, cause):
     with pytest.raises(vuq.InputError, match=cause):
         make()
+
+
+def test_a_narrow_gamma_law_keeps_its_accuracy():
+    result = vuq.Model({"x": vuq.Gamma(shape=40_000, scale=1)}).probability("x < 39000", rtol=1e-9)
+    assert_converged_on(result, 1 - mp.gammainc(40_000, 39_000, regularized=True), rtol=1e-9)

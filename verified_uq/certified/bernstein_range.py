@@ -20,7 +20,7 @@ from verified_uq.formulas.printing import to_text
 from verified_uq.inputs.interval import Interval
 from verified_uq.result import Box
 
-_MOST_WORK = 2_000_000
+_MOST_WORK = 1_000_000
 
 
 def why_not_bernstein(formula: Node, inputs: Mapping[str, Input]) -> str | None:

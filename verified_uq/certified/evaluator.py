@@ -86,7 +86,9 @@ class Evaluator:
         values = self.spans(points)
         for row, axis in enumerate(self.axes):
             for end in (axis.lower, axis.upper) if isinstance(axis, Unknown) else ():
-                for column in np.flatnonzero((end.doubles() == points[row].ends.T).all(axis=1)):
+                for column in np.flatnonzero(
+                    np.equal(points[row].ends.T, end.doubles()).all(axis=1)
+                ):
                     values[row][column] = end
         return values
 

@@ -67,6 +67,8 @@ class _Side:
         return np.where(ends.bounded, ends.middle, outward)
 
     def weights(self, ends: Intervals) -> Floats:
+        if self.lo == self.hi:
+            return np.ones(ends.shape)
         if not self._random:
             return ends.width / (self.hi - self.lo)
         points, inverse = np.unique(ends.ends, return_inverse=True)

@@ -11,7 +11,6 @@ import numpy as np
 
 from verified_uq.arithmetic.intervals import Flags, Floats, Integers, Intervals
 from verified_uq.arithmetic.monomials import basis
-from verified_uq.arithmetic.spans import Span
 from verified_uq.arithmetic.taylor import Taylor
 from verified_uq.certified.anytime import Budget
 from verified_uq.certified.boxes import cut_points
@@ -69,7 +68,7 @@ class Segments:
             parts = self._budget.evaluate(lambda part: self._smooth(axis, ends[part]), count, 1024)
             self._budget.evaluations = evaluations  # these are not evaluations of the formula
             return Table.join(parts)
-        sums = (sum(axis.weights[int(lo) : int(hi) + 1], Span.at(0)) for lo, hi in ends.ends.T)
+        sums = (axis.mass(lo, hi) for lo, hi in ends.ends.T)
         moments = np.zeros((2, self._order + 1, count))
         moments[:, 0] = np.array([mass.doubles() for mass in sums]).T
         return Table(ends.ends, ends.lo < ends.hi, moments, np.zeros(count), np.zeros(count))

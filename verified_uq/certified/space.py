@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
 
+from verified_uq.arithmetic.balls import End
 from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import Span
 from verified_uq.formulas import graph
@@ -87,8 +90,24 @@ class Atoms:
         return np.array([lo, np.maximum.accumulate(hi)])
 
     def between(self, first: float, last: float) -> Span:
-        chosen = self.values[int(first) : int(last) + 1]
-        return Span(chosen[0].lo, max(value.hi for value in chosen))
+        if first == last:
+            return self.values[int(first)]
+        return Span(self.values[int(first)].lo, self._highest[int(last)])
+
+    def mass(self, first: float, last: float) -> Span:
+        # Each end of the running sum is exact, so the ends may be subtracted separately.
+        before, after = self._running[int(first)], self._running[int(last) + 1]
+        return Span(after.lo - before.lo, after.hi - before.hi)
+
+    @cached_property
+    def _highest(self) -> list[End]:
+        return list(accumulate((value.hi for value in self.values), max))
+
+    @cached_property
+    def _running(self) -> list[Span]:
+        lo = accumulate((weight.lo for weight in self.weights), initial=Fraction(0))
+        hi = accumulate((weight.hi for weight in self.weights), initial=Fraction(0))
+        return list(map(Span, lo, hi))
 
     def bounds(self, positions: Intervals) -> Intervals:
         return Intervals(np.take_along_axis(self._ends, positions.ends.astype(np.int64), axis=1))

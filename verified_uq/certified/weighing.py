@@ -67,7 +67,10 @@ def _masses(law: Distribution, ends: Intervals, rim: float) -> Intervals:
     below, above = (
         Intervals(side.T)[inverse.reshape(ends.ends.shape)] for side in split.swapaxes(0, 1)
     )
-    return (below[1] - below[0]).meet(above[0] - above[1]).clip(0.0, 1.0)
+    mass = (below[1] - below[0]).meet(above[0] - above[1]).clip(0.0, 1.0)
+    # If the paved range is one point, its lower face is on the rim too, and must keep the atom.
+    closed, opened = (Intervals(np.array(split_mass(law.pieces, rim, c)[0])) for c in (True, False))
+    return mass.where(ends.lo < rim, (closed - opened).clip(0.0, 1.0))
 
 
 def _joint_masses(

@@ -80,6 +80,7 @@ def _positive_nodes(program: Program, ranges: Mapping[Node, Span]) -> set[Node]:
         if node.is_event:
             continue
         kind = node.detail if node.op == "call" else node.op
+        kind = "constant" if node in program.facts.constants else kind
         signs = [arg in positive for arg in node.args]
         if (
             ranges[node].lo > 0
@@ -87,7 +88,7 @@ def _positive_nodes(program: Program, ranges: Mapping[Node, Span]) -> set[Node]:
             or (kind in ("mul", "div", "min", "sqrt", "cbrt", "abs", "ipow") and all(signs))
             or (kind == "pow" and signs[0])
             or (kind == "max" and any(signs))
-            or (kind == "choose" and signs and all(signs[1:]))
+            or (kind == "choose" and all(signs[1:]))
             or (kind == "add" and any(signs) and all(ranges[arg].lo >= 0 for arg in node.args))
         ):
             positive.add(node)

@@ -186,6 +186,8 @@ def power(base: Node, exponent: Node) -> Node:
 
 
 def call(name: str, argument: Node) -> Node:
+    if name == "Si" and argument.inputs:
+        raise InputError("Si takes a constant only. Keep inputs out of its argument.")
     if name == "abs" and argument.op == "number":
         return number(abs(argument.detail))
     return _make("call", argument, detail=name)

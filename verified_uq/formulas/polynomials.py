@@ -35,8 +35,9 @@ def degrees_of(root: Node) -> dict[Node, int]:
 
 
 def bernstein_work(degrees: Mapping[Node, int]) -> int:
-    """Roughly how many rational operations the dense Bernstein form takes."""
-    return math.prod(degree + 1 for degree in degrees.values()) * sum(degrees.values())
+    """Roughly the cost of the dense Bernstein form, whose numbers lengthen with the degree."""
+    total = sum(degrees.values())
+    return math.prod(degree + 1 for degree in degrees.values()) * total * (1 + total // 25)
 
 
 def bernstein_form(

@@ -150,7 +150,10 @@ class Gamma(Standard):
         return ball_of(self.shape).lgamma()
 
     def below(self, z: arb) -> arb:
-        return z.gamma_lower(ball_of(self.shape), regularized=1)
+        shape = ball_of(self.shape)
+        if shape > 100 and 4 * z > shape:  # here Arb's lower function is slow and inaccurate
+            return 1 - self.above(z)
+        return z.gamma_lower(shape, regularized=1)
 
     def above(self, z: arb) -> arb:
         return z.gamma_upper(ball_of(self.shape), regularized=1)
