@@ -14,12 +14,11 @@ from verified_uq.formulas.parser import parse
 from verified_uq.formulas.program import Facts
 
 G1 = "p1**2*p2**4 + p1**4*p2**2 - 3*p1**2*p2**2 - p1*p2 + (p1**6 + p2**6)/200 - 7/100"
-BOXES, RADIUS, TARGET = 4096, 1e-3, 30
+RADIUS, TARGET = 1e-3, 30
 
 
-def main():
-    compile_kernels()
-    centres = np.random.default_rng(0).uniform(-2, 2, (2, BOXES))
+def measure(count):
+    centres = np.random.default_rng(0).uniform(-2, 2, (2, count))
     boxes = Intervals.between(centres - RADIUS, centres + RADIUS)
     axes = [Unknown(name, Span.at(-3), Span.at(3)) for name in ("p1", "p2")]
     evaluator = Evaluator(axes, [parse(G1)], Facts())
@@ -32,13 +31,15 @@ def main():
             for a, b in balls
         ]
 
-    ours, theirs = (
-        min(timeit.repeat(work, number=5, repeat=15)) / 5 / BOXES * 1e9
-        for work in (lambda: evaluator.natural(boxes), in_arb)
-    )
-    print(f"kernels {ours:.0f} ns, arb loop {theirs:.0f} ns per box")
+    # The two take turns, so that a busy moment on the machine slows both.
+    rivals = lambda: evaluator.natural(boxes), in_arb
+    rounds = [[timeit.timeit(work, number=5) for work in rivals] for _ in range(20)]
+    ours, theirs = np.median(rounds, axis=0) / 5 / count * 1e9
+    print(f"{count:,} boxes: kernels {ours:.0f} ns, arb loop {theirs:.0f} ns per box", end=", ")
     print(f"{theirs / ours:.0f} times as fast (target {TARGET})")
 
 
 if __name__ == "__main__":
-    main()
+    compile_kernels()
+    measure(16_384)
+    measure(4096)

@@ -183,7 +183,8 @@ class Intervals:
     @property
     def flat(self) -> Floats:
         """The ends as kernels take them."""
-        return np.ascontiguousarray(self.ends).reshape(2, -1)
+        ends = np.ascontiguousarray(self.ends)
+        return ends if ends.ndim == 2 else ends.reshape(2, -1)
 
 
 def _apply(loop: Callable[[Floats, Floats, Floats], None], a: Intervals, b: Intervals) -> Intervals:
@@ -191,7 +192,7 @@ def _apply(loop: Callable[[Floats, Floats, Floats], None], a: Intervals, b: Inte
         shape = np.broadcast(a.lo, b.lo).shape
         a, b = a.spread_to(shape), b.spread_to(shape)
     out = np.empty(a.ends.shape)
-    loop(a.flat, b.flat, out.reshape(2, -1))
+    loop(a.flat, b.flat, out if out.ndim == 2 else out.reshape(2, -1))
     return Intervals(out)
 
 

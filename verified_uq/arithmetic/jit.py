@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,6 +50,8 @@ def compile_kernels() -> None:
             compiled, signature = _uncompiled[-1]
             compiled.compile(numba.core.sigutils.normalize_signature(signature)[0])
             _uncompiled.pop()
+    # Freeing one large block makes glibc keep freed memory, so batches need not fault it in again.
+    np.empty(24_000_000, dtype=np.uint8)
 
 
 @cache

@@ -66,9 +66,8 @@ def sum_residual(a: float, b: float, total: float) -> float:
 @scalar
 def add_down(a: float, b: float) -> float:
     total = a + b
-    residual = sum_residual(a, b, total)
-    holds = ((residual >= 0) & (residual < math.inf)) | (total == -math.inf)
-    return total if holds else _step_down(total)
+    too_high = (total - a > b) | (total - b > a) | (total == math.inf)
+    return _step_down(total) if too_high else total
 
 
 @scalar
