@@ -5,9 +5,10 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
-from verified_uq import __version__
-from verified_uq.errors import InputError
+from verified_uq.errors import InputError, printable
+from verified_uq.version import __version__
 
 ANSWERED, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "workers")
@@ -38,10 +39,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
     add("--method", metavar="NAME", help="enumeration, subdivision or bernstein (default: auto)")
     add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
+    add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")
     return parser
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from verified_uq.certificate import file_name, to_bytes
+    from verified_uq.files import require_writable, write_atomically
     from verified_uq.report.progress import terminal_progress
     from verified_uq.report.text import print_results, to_json
     from verified_uq.study import load
@@ -49,6 +53,8 @@ def _run(arguments: argparse.Namespace) -> int:
     overrides = {name: getattr(arguments, name) for name in _OVERRIDES}
     with terminal_progress() as progress:
         study = load(arguments.study)
+        if arguments.certificates:
+            require_writable(arguments.certificates / file_name(study.questions[0]))
         results = study.run(arguments.question, progress=progress, **overrides)
     if arguments.json:
         print(to_json(study.title, results))
@@ -56,6 +62,11 @@ def _run(arguments: argparse.Namespace) -> int:
         print_results(
             study.title, {name: str(entry) for name, entry in study.entries.items()}, results
         )
+    for name, result in results.items() if arguments.certificates else ():
+        if result.certificate:
+            write_atomically(arguments.certificates / file_name(name), to_bytes(result.certificate))
+        else:
+            print(f"vuq: {printable(name)} has no certificate to write.", file=sys.stderr)
     met = all(r.status != "error" and r.verdict in (None, "safe") for r in results.values())
     return ANSWERED if met else NOT_MET
 

@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+# Fixed spaces, and the joiners that some scripts and emoji need.
+_HARMLESS = "\xa0\u2009\u202f\u3000\u200c\u200d"
+
 
 class InputError(ValueError):
     """A model, formula, option or study that cannot be used. The message says how to mend it."""
@@ -30,7 +33,7 @@ def shown(value: object, width: int = 60) -> str:
 
 def printable(text: str) -> str:
     """Escape what a terminal would act on instead of showing."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in _HARMLESS else repr(c)[1:-1] for c in text)
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

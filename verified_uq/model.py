@@ -2,25 +2,26 @@
 
 import graphlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Unpack
 
 from verified_uq.arithmetic.bernstein import Bernstein
 from verified_uq.certified.bernstein_range import whole_form, why_not_bernstein
 from verified_uq.certified.density import check_density
 from verified_uq.certified.paving import Paving, pave
-from verified_uq.certified.space import Input
 from verified_uq.certified.weighing import weigh
 from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
-from verified_uq.formulas.parser import names_in
-from verified_uq.formulas.reading import is_sympy, read_constant, read_formula
+from verified_uq.formulas.parser import names_in, quoted
+from verified_uq.formulas.printing import full_text
+from verified_uq.formulas.reading import constant_text, is_sympy, read_constant, read_formula
 from verified_uq.inputs.distributions import Discrete, as_distribution
 from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.options import Keywords, Options, read_amount
-from verified_uq.planner import Question, answer, working
+from verified_uq.planner import answer, working
+from verified_uq.question import Input, Question
 from verified_uq.result import Result
 
 
@@ -44,6 +45,7 @@ class Model:
     ) -> None:
         self._inputs: dict[str, Input] = {}
         self._meanings: dict[str, Node] = {}
+        self._tables: dict[str, Any] = {}  # each independent input as a study would state it
         for key, given in _entries("inputs", inputs):
             with located(f"inputs.{printable(str(key))}"):
                 self._add_input(self._new_name(key), given)
@@ -96,7 +98,8 @@ class Model:
             raise InputError(f"{shown(event)} has no uncertain input. Ask for its probability.")
         with located("undecided"):
             target = read_amount(undecided)
-        constants = {name: self._meanings[name] for name in self._constants_in(event)}
+        names = self._reached_from(event) - self._inputs.keys() - self._outputs.keys()
+        constants = {name: self._meanings[name] for name in names}
         options = Options.read({"seconds": seconds, "memory": memory, "workers": workers})
         with working(options) as budget:
             return pave(question.formula, question.inputs, constants, target, budget)
@@ -119,13 +122,30 @@ class Model:
         with working(Options(seconds=math.inf)) as budget:
             return weigh(paving, given, budget)
 
-    def _constants_in(self, formula: object) -> set[str]:
+    def _reached_from(self, formula: object) -> set[str]:
         reached, waiting = set(), _names_in(formula)
         while waiting:
             if (name := waiting.pop()) not in reached:
                 reached.add(name)
                 waiting += _names_in(self._outputs.get(name))
-        return reached - self._inputs.keys() - self._outputs.keys()
+        return reached
+
+    def _problem(self, names: Collection[str]) -> dict[str, Any]:
+        """The part of the model that defines `names`, as text."""
+        joints = [joint for joint in self._assumptions if any(n in names for n in joint.support)]
+        return {
+            "inputs": {name: table for name, table in self._tables.items() if name in names},
+            "joint": [joint.table for joint in joints],
+            "outputs": {name: self._text(f) for name, f in self._outputs.items() if name in names},
+        }
+
+    def _text(self, formula: object) -> str:
+        if isinstance(formula, str):
+            return formula
+        names = {
+            self._meanings[name]: quoted(name) for name in [*_names_in(formula), *self._inputs]
+        }
+        return full_text(self._read(formula), {node: n for node, n in names.items() if node.inputs})
 
     def __repr__(self) -> str:
         return f"Model({self._inputs})"
@@ -144,7 +164,10 @@ class Model:
             for joint, text in self._assumptions.items()
             if kind != "range" and not node.inputs.isdisjoint(joint.support)
         ]
-        return Question(kind, node, self._inputs, assumptions)
+        problem = self._problem(self._reached_from(formula)) | {
+            "question": {kind: self._text(formula)}
+        }
+        return Question(kind, node, self._inputs, problem, assumptions)
 
     def _read(self, formula: object) -> Node:
         return read_formula(formula, self._resolve)
@@ -165,13 +188,15 @@ class Model:
             raise InputError(
                 f"{shown(given)} could mean several things. Say that it is an interval."
             )
-        if isinstance(given, Interval) and given.is_point:
-            given = given.lower
         known = given if isinstance(given, Interval | Joint) else as_distribution(given)
         if known is None:
             self._meanings[name] = read_constant(given)
+        elif isinstance(known, Interval) and known.is_point:
+            self._meanings[name] = known.lower
         else:
             self._inputs[name], self._meanings[name] = known, graph.variable(name)
+        if not isinstance(known, Joint):
+            self._tables[name] = constant_text(given) if known is None else known.table
 
     def _add_outputs(self, outputs: Mapping[Any, object] | None) -> None:
         with located("outputs"):

@@ -1,10 +1,11 @@
 """Choosing the solver for a question, running it within its budget, and writing the result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,35 +14,28 @@ from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.arithmetic.jit import compile_kernels
 from verified_uq.arithmetic.rounding import require_default_rounding
 from verified_uq.arithmetic.spans import Span
+from verified_uq.certificate import certificate_for
 from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Steps, Stop
 from verified_uq.certified.bernstein_range import bernstein_steps, whole_form, why_not_bernstein
 from verified_uq.certified.definedness import prove_defined
 from verified_uq.certified.enumeration import enumeration_steps, why_not_enumerate
 from verified_uq.certified.extrema import range_steps
+from verified_uq.certified.hints import Hints
 from verified_uq.certified.moments import Moment
 from verified_uq.certified.probability import Probability
-from verified_uq.certified.space import Input, Space
+from verified_uq.certified.space import Space
 from verified_uq.certified.subdivision import subdivision_steps
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.analysis import analyse
 from verified_uq.formulas.constants import value_of
-from verified_uq.formulas.graph import Node
 from verified_uq.options import Options
-from verified_uq.result import Result, Status, Verdict
+from verified_uq.question import Question
+from verified_uq.result import Record, Result, Round, Status, Verdict
 
-KINDS = ("range", "probability", "mean", "variance", "std")
 INTERRUPTED = "Stopped by Ctrl-C."
 # A settled verdict ends the work, but not while tighter bounds still cost next to nothing.
 _CHEAP_EVALUATIONS = 20_000
 _PRIOR = {"probability": (0.0, 1.0), "variance": (0.0, EVERYTHING[1]), "std": (0.0, EVERYTHING[1])}
-
-
-@dataclass(frozen=True)
-class Question:
-    kind: str
-    formula: Node
-    inputs: Mapping[str, Input]
-    assumptions: Sequence[str] = ()
 
 
 def answer(question: Question, options: Options) -> Result:
@@ -49,7 +43,7 @@ def answer(question: Question, options: Options) -> Result:
     limit = value_of(options.limit) if options.limit else None
     prior = _PRIOR.get(question.kind, EVERYTHING)
     progress, method, obstacle = Progress(prior, prior), None, None
-    budget = Budget(options.seconds, options.memory)
+    budget, rounds = Budget(options.seconds, options.memory), list[Round]()
 
     def result() -> Result:
         held = (
@@ -57,18 +51,24 @@ def answer(question: Question, options: Options) -> Result:
             if progress.minimum == progress.maximum == EVERYTHING
             else progress
         )
-        return replace(
+        found = replace(
             _result(held, goal, limit, obstacle),
             method=method,
             assumptions=list(question.assumptions),
             evaluations=budget.evaluations,
             seconds=round(budget.elapsed, 3),
         )
+        write = partial(
+            certificate_for, question, options.limit, found, replace(held, extremisers=None)
+        )
+        return replace(found, _record=Record(question, rounds, write))
 
     try:
         with working(options) as budget:
             method, steps = _solver(question, options.method, goal, budget)
             for progress in steps:
+                gap = max(hi - lo for lo, hi in (progress.minimum, progress.maximum))
+                rounds.append(Round(budget.evaluations, gap))
                 if _finished(progress, goal, limit, budget):
                     break
                 if options.progress:
@@ -113,7 +113,7 @@ def _solver(question: Question, method: str, goal: Goal, budget: Budget) -> tupl
             why_not_bernstein(formula, inputs) if kind == "range" else "it finds ranges only",
         )
         if space.axes:
-            return method, bernstein_steps(whole_form(formula, inputs), goal, budget)
+            return method, bernstein_steps(space, whole_form(formula, inputs), goal, budget)
     objection = why_not_enumerate(space, kind)
     if method == "enumeration":
         _insist(method, objection)
@@ -135,9 +135,16 @@ def _insist(method: str, objection: str | None) -> None:
 
 def _no_spread(space: Space, budget: Budget) -> Steps:
     """The variance of what is not random."""
-    if (yield from prove_defined(space, analyse([space.formula], space.domain), budget)):
+    if trail := (yield from prove_defined(space, analyse([space.formula], space.domain), budget)):
+        hints = Hints(space)
         everywhere = [{axis.name: printable_ends(*axis.extent) for axis in space.unknown}]
-        yield Progress((0.0, 0.0), (0.0, 0.0), lambda: (everywhere, everywhere), Fraction(0))
+        yield Progress(
+            (0.0, 0.0),
+            (0.0, 0.0),
+            lambda: (everywhere, everywhere),
+            Fraction(0),
+            proof=lambda: hints.proof(defined=hints.tree_short_of(trail)),
+        )
 
 
 def _finished(progress: Progress, goal: Goal, limit: Span | None, budget: Budget) -> bool:

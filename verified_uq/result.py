@@ -1,8 +1,12 @@
 """The one shape of every answer."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from functools import cached_property, partial
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from verified_uq.question import Question
 
 Status: TypeAlias = Literal["converged", "budget", "infinite", "undefined", "error"]
 Rigor: TypeAlias = Literal["exact", "certified", "statistical", "estimate"]
@@ -10,7 +14,31 @@ Verdict: TypeAlias = Literal["safe", "unsafe", "undecided"]
 Enclosure: TypeAlias = tuple[float, float]
 Box: TypeAlias = dict[str, Enclosure]
 
+Certificate: TypeAlias = dict[str, Any]
+
 FORMAT = 1
+
+
+class Round(NamedTuple):
+    evaluations: int
+    gap: float  # the wider of the two enclosures
+
+
+class Record:
+    """What stands behind a result. Its certificate can be large, so it is written on demand."""
+
+    def __init__(
+        self, question: Question | None, rounds: list[Round], write: Callable[[], Certificate]
+    ) -> None:
+        self.question, self.rounds, self._write = question, rounds, write
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        return self._write()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Formulas hold Arb's functions, which cannot be pickled. The certificate restates them.
+        return Record, (None, self.rounds, partial(dict, self.certificate))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +64,12 @@ class Result:
     notes: list[str] = field(default_factory=list)
     evaluations: int = 0
     seconds: float = field(default=0.0, compare=False)
+    _record: Record | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """What `verify` checks, as JSON data. Every exact or certified result has one."""
+        return self._record.certificate if self._record else None
 
     @property
     def lower(self) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Progress:
     exact: Fraction | None = None
     undefined: bool = False
     notes: tuple[str, ...] = ()
+    # Writes the hints with which a checker can replay these bounds.
+    proof: Callable[[], dict[str, Any]] | None = None
 
 
 Steps: TypeAlias = Iterator[Progress]

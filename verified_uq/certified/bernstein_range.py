@@ -1,7 +1,6 @@
 """The range of a polynomial in exact Bernstein arithmetic (proofs/bernstein.md)."""
 
 import heapq
-import itertools
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial
@@ -13,11 +12,14 @@ from verified_uq.arithmetic.intervals import Intervals
 from verified_uq.arithmetic.spans import Span, bit_size
 from verified_uq.certified.anytime import PRECISION, Budget, Goal, Progress, Steps, Stop
 from verified_uq.certified.boxes import clustered
-from verified_uq.certified.space import Input
+from verified_uq.certified.hints import Hints, Proof
+from verified_uq.certified.space import Space
+from verified_uq.certified.trail import Trail
 from verified_uq.formulas.graph import Node, variable
 from verified_uq.formulas.polynomials import bernstein_form, bernstein_work, degrees_of
 from verified_uq.formulas.printing import to_text
 from verified_uq.inputs.interval import Interval
+from verified_uq.question import Input
 from verified_uq.result import Box
 
 _MOST_WORK = 1_000_000
@@ -49,27 +51,32 @@ def whole_form(formula: Node, inputs: Mapping[str, Input]) -> Bernstein:
 class _Descent:
     def __init__(self, form: Bernstein) -> None:
         self.best = Fraction(form.vertex_values.min())
-        self._serial = itertools.count()
-        self.heap = [(form.lower, next(self._serial), form)]
+        self.trail = Trail()
+        self.heap = [(form.lower, 0, form)]
 
     def advance(self) -> None:
-        low, _, form = self.heap[0]
+        low, number, form = self.heap[0]
         if bit_size(self.best - low) > 20_000:
             raise Stop(PRECISION)
-        halves = form.subdivide(form.steepest())
+        name = form.steepest()
+        halves = form.subdivide(name)
+        cut, lows = (np.array([x], dtype=object) for x in (halves[0].box[name][1], low))
+        numbers = self.trail.add(np.array([number]), list(form.box).index(name), cut, lows)
         self.best = min(self.best, *(half.vertex_values.min() for half in halves))
-        entries = [(half.lower, next(self._serial), half) for half in halves]
+        entries = [(half.lower, int(n), half) for half, n in zip(halves, numbers, strict=True)]
         heap = [entry for entry in self.heap[1:] + entries if entry[0] <= self.best]
         heapq.heapify(heap)
         self.heap = heap
 
 
-def bernstein_steps(form: Bernstein, goal: Goal, budget: Budget) -> Steps:
+def bernstein_steps(space: Space, form: Bernstein, goal: Goal, budget: Budget) -> Steps:
     descents = _Descent(form), _Descent(Bernstein(form.box, -form.coefficients))
     while True:
         low, high = (Span(descent.heap[0][0], descent.best) for descent in descents)
         minimum, maximum = low.doubles(), (-high).doubles()
-        yield Progress(minimum, maximum, partial(_extremisers, [d.heap for d in descents]))
+        extremisers = partial(_extremisers, [d.heap for d in descents])
+        proof = partial(_proof, space, [(d.trail, d.heap[0][0]) for d in descents])
+        yield Progress(minimum, maximum, extremisers, proof=proof)
         unmet = goal.unmet(minimum, maximum)
         active = [
             d
@@ -82,6 +89,12 @@ def bernstein_steps(form: Bernstein, goal: Goal, budget: Budget) -> Steps:
             budget.reserve(len(descent.heap) * form.coefficients.size * 400)
             descent.advance()
             budget.evaluations += 2
+
+
+def _proof(space: Space, sides: list[tuple[Trail, Fraction]]) -> Proof:
+    hints = Hints(space)
+    minimum, maximum = (hints.tree_short_of(*side) for side in sides)
+    return hints.proof(bernstein=True, minimum=minimum, maximum=maximum)
 
 
 def _extremisers(heaps: list[list[tuple[Fraction, int, Bernstein]]]) -> tuple[list[Box], list[Box]]:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.arithmetic.intervals import Flags, Floats, Integers, Intervals
 from verified_uq.certified.space import Atoms, Axis
+from verified_uq.certified.trail import Trail
 from verified_uq.result import Box
 
 _MOST_CLUSTERS = 32
@@ -36,6 +38,20 @@ class Geometry:
         cuts, lower, upper = self.cuts(boxes)[at], boxes.copy(), boxes.copy()
         lower.hi[at], upper.lo[at] = cuts, cuts + self.discrete[axis, 0]
         return Intervals(np.concatenate([lower.ends, upper.ends], axis=2))
+
+    def record(
+        self,
+        trail: Trail,
+        numbers: Integers,
+        boxes: Intervals,
+        axis: Integers,
+        lows: ArrayLike = -np.inf,
+        first_axis: int = 0,
+    ) -> Integers:
+        """Enter the same cuts in `trail`, and number the halves."""
+        return trail.add(
+            numbers, first_axis + axis, self.cuts(boxes)[axis, np.arange(len(axis))], lows
+        )
 
     def points(self, guesses: Floats) -> Intervals:
         """Thin boxes that each hold a point of the domain: the guess, or the end that it passes."""

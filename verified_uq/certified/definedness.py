@@ -6,18 +6,21 @@ See proofs/range.md.
 import math
 from collections.abc import Generator
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from verified_uq.arithmetic.balls import PRECISIONS
+from verified_uq.arithmetic.balls import PRECISIONS, End
 from verified_uq.arithmetic.intervals import Flags, Integers, Intervals
 from verified_uq.arithmetic.monomials import affordable_order, basis
 from verified_uq.arithmetic.spans import Span
 from verified_uq.certified.anytime import Budget, Progress, Stop
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator, doubt_causes
+from verified_uq.certified.hints import Hints
 from verified_uq.certified.places import describe_box, describe_guards
 from verified_uq.certified.space import Space
+from verified_uq.certified.trail import Trail
 from verified_uq.formulas.graph import in_order
 from verified_uq.formulas.guards import Guard
 from verified_uq.formulas.program import Facts
@@ -26,25 +29,28 @@ _MOST_BOXES = 500_000
 _ROUNDS_PER_AXIS = 120
 
 
-def prove_defined(space: Space, facts: Facts, budget: Budget) -> Generator[Progress, None, bool]:
-    """Returns True once proved. Otherwise the last yield says where the value is missing."""
-    search = _Search(space, facts)
+def prove_defined(
+    space: Space, facts: Facts, budget: Budget
+) -> Generator[Progress, None, Trail | None]:
+    """Returns the splits that prove it. Otherwise the last yield says where it fails."""
+    search, trail = _Search(space, facts), Trail()
     if not search.evaluator.program.guards:
-        return True
-    boxes = search.geometry.whole
+        return trail
+    boxes, numbers = search.geometry.whole, np.array([0])
     for _ in range(_ROUNDS_PER_AXIS * max(len(space.axes), 1)):
         parts = budget.evaluate(lambda part: search.sift(boxes[:, part]), boxes.shape[1], 4096)  # noqa: B023
         doubted, void, axis = map(np.concatenate, zip(*parts, strict=True))
         if not doubted.any():
-            return True
+            return trail
         suspect = boxes[:, [void.argmax() if void.any() else doubted.argmax()]]
-        if reason := search.refute(suspect):
-            yield Progress(undefined=True, notes=(reason,))
-            return False
+        if refutation := search.refute(suspect):
+            yield refutation
+            return None
         yield Progress(notes=(search.doubt(suspect),))
         if (axis[doubted] < 0).any() or doubted.sum() > _MOST_BOXES:
             break
         budget.reserve(10 * boxes.ends.nbytes)
+        numbers = search.geometry.record(trail, numbers[doubted], boxes[:, doubted], axis[doubted])
         boxes = search.geometry.halves(boxes[:, doubted], axis[doubted])
     raise Stop("Stopped without bounds. Narrow the inputs, or guard the argument with max or abs.")
 
@@ -72,7 +78,7 @@ class _Search:
             f"{describe_guards(self.space, self._doubts(box))}."
         )
 
-    def refute(self, box: Intervals) -> str | None:
+    def refute(self, box: Intervals) -> Progress | None:
         """Why the formula has no value somewhere in the box, if that can be proved."""
         points = self._trial_points(box)
         count = len(points[0]) if points else 1
@@ -81,19 +87,34 @@ class _Search:
             at = int(void.argmax())
             guards = [guard for guard, boxes in run.states[self.root].doubts.items() if boxes[at]]
             ends = np.array([axis[at].doubles() for axis in points]).reshape(-1, 2).T[..., None]
-            return self._missing(Intervals(ends).where(~self.geometry.discrete, box.lo), guards)
+            place = Intervals(ends).where(~self.geometry.discrete, box.lo)
+            return self._missing(place, guards, points, at, at)
         if self.evaluator.natural(box).pivots(self.root)[0] >= 0:
             return None
         for guard in self._doubts(box):
             values = run.values.get(guard.subject, [])
-            crosses = any(value.lo > 0 for value in values) and any(v.hi < 0 for v in values)
-            if guard.need == "nonzero" and crosses and _cannot_jump(guard):
-                return self._missing(box, [guard], "somewhere ")
+            above = [at for at, value in enumerate(values) if value.lo > 0]
+            below = [at for at, value in enumerate(values) if value.hi < 0]
+            if guard.need == "nonzero" and above and below and _cannot_jump(guard):
+                return self._missing(box, [guard], points, above[0], below[0])
         return None
 
-    def _missing(self, box: Intervals, guards: list[Guard], somewhere: str = "") -> str:
+    def _missing(
+        self, box: Intervals, guards: list[Guard], points: list[list[Span]], first: int, second: int
+    ) -> Progress:
         place, needs = describe_box(self.space, box), describe_guards(self.space, guards)
-        return f"The formula has no value {somewhere}{place}: {needs}."
+        note = f"The formula has no value {'somewhere ' * (first != second)}{place}: {needs}."
+        rows = list(zip(self.geometry.discrete[:, 0], box.lo[:, 0], points, strict=True))
+        ends = (
+            [
+                Fraction(position if discrete else _nearer_middle(axis, at))
+                for discrete, position, axis in rows
+            ]
+            for at in (first, second)
+        )
+        return Progress(
+            undefined=True, notes=(note,), proof=partial(Hints(self.space).witness, *ends)
+        )
 
     def _doubts(self, box: Intervals) -> list[Guard]:
         doubts = self.evaluator.natural(box).states[self.root].doubts
@@ -119,6 +140,11 @@ class _Search:
             if lo <= hi:
                 points[row][1] = Span.at(_simplest(Fraction(lo), Fraction(hi)))
         return points
+
+
+def _nearer_middle(trials: list[Span], at: int) -> End:
+    """A trial that is a thin span holds an end of the domain; its inner end is in the domain."""
+    return min(max(trials[0].lo, trials[at].lo), trials[at].hi)
 
 
 def _cannot_jump(guard: Guard) -> bool:

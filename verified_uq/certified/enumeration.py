@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from functools import reduce
+from fractions import Fraction
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from verified_uq.arithmetic.balls import PRECISIONS, precision
 from verified_uq.arithmetic.intervals import Intervals
 from verified_uq.arithmetic.spans import NONNEGATIVE, Span, bit_size
 from verified_uq.certified.anytime import NEAR_ZERO, PRECISION, Budget, Progress, Steps, Stop
+from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator
+from verified_uq.certified.hints import Hints, Proof
 from verified_uq.certified.places import describe_box, describe_guards
 from verified_uq.certified.space import Atoms, Space
+from verified_uq.certified.trail import Trail
 from verified_uq.formulas.graph import in_order
 from verified_uq.formulas.program import Facts, Run
 
@@ -49,7 +53,9 @@ def enumeration_steps(space: Space, kind: str, budget: Budget) -> Steps:
             verb = "has" if void.any() else "may have"
             notes = (f"The formula {verb} no value {place}: {describe_guards(space, guards)}.",)
             if kind != "probability":
-                yield Progress(undefined=bool(void.any()), notes=notes)
+                point = list(map(Fraction, outcomes[at]))
+                proof = partial(Hints(space).witness, point, point) if void.any() else None
+                yield Progress(undefined=bool(void.any()), notes=notes, proof=proof)
                 continue
         with precision(bits):
             weights = [
@@ -63,10 +69,21 @@ def enumeration_steps(space: Space, kind: str, budget: Budget) -> Steps:
             mass = _total([w for w, missing in zip(weights, doubted, strict=True) if missing])
             notes += (f"That mass, about {float(mass.hi):.3g}, counts as undecided.",)
         exact = answer.exact if bit_size(answer.lo) < _LONGEST_EXACT else None
-        yield Progress(answer.doubles(), answer.doubles(), exact=exact, notes=notes)
+        proof = partial(_proof, space, bits)
+        yield Progress(answer.doubles(), answer.doubles(), exact=exact, notes=notes, proof=proof)
     if notes:
         raise Stop("More computing would not help.")
     raise Stop(NEAR_ZERO if answer.lo <= 0 <= answer.hi and kind != "probability" else PRECISION)
+
+
+def _proof(space: Space, bits: int) -> Proof:
+    """One box for each outcome."""
+    geometry, trail, hints = Geometry(space.axes), Trail(), Hints(space)
+    boxes, numbers = geometry.whole, np.array([0])
+    while (several := (axis := geometry.best_axis(boxes, boxes.width)) >= 0).any():
+        numbers = geometry.record(trail, numbers[several], boxes[:, several], axis[several])
+        boxes = geometry.halves(boxes[:, several], axis[several])
+    return hints.proof(precision=bits, partitions=[{"boxes": hints.tree_short_of(trail)}])
 
 
 def _total(terms: list[Span]) -> Span:

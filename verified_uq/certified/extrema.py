@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from verified_uq.certified.boxes import Geometry, clustered
 from verified_uq.certified.columns import Columns
 from verified_uq.certified.definedness import prove_defined
 from verified_uq.certified.evaluator import Evaluator
+from verified_uq.certified.hints import Hints, Proof
 from verified_uq.certified.places import input_values
 from verified_uq.certified.space import Space
+from verified_uq.certified.trail import FACES, Trail
 from verified_uq.formulas.analysis import analyse
 from verified_uq.formulas.derivatives import gradient
 from verified_uq.formulas.program import Facts, Run
@@ -41,10 +43,19 @@ class _Boxes(Columns):
     centre: Floats  # encloses the value at one point of the box
     blur: Floats  # how much of that enclosure is rounding
     step: Integers  # the axis to split, _AGAIN after a move to a face, or _STUCK
+    number: Integers  # in the trail
 
     @property
     def boxes(self) -> Intervals:
         return Intervals(self.ends)
+
+
+class _Evidence(NamedTuple):
+    """The splits and the precision that first showed that no value is below `low`."""
+
+    trail: Trail
+    low: float
+    bits: int
 
 
 class _Bounder:
@@ -60,7 +71,13 @@ class _Bounder:
         self.chunk = max(64, min(4096, 4_000_000 // len(self._with_slopes.program.order)))
 
     def __call__(
-        self, boxes: Intervals, low: Floats, sign: float, bits: int, thorough: bool
+        self,
+        boxes: Intervals,
+        low: Floats,
+        numbers: Integers,
+        sign: float,
+        bits: int,
+        thorough: bool,
     ) -> _Boxes:
         geometry, run = self.geometry, _run(self._with_slopes, boxes, bits, Evaluator.spans)
         values, slopes = run.bounds(self._root) * sign, Intervals(np.zeros(boxes.ends.shape))
@@ -88,7 +105,7 @@ class _Bounder:
         scores = np.where(scores < np.inf, scores, np.where(slopes.magnitude > 0, guess, 0))
         scores = np.where(geometry.discrete, np.fmin(centre.width, 1e301) * relative**0.1, scores)
         step = np.where(sloped.any(axis=0), _AGAIN, geometry.best_axis(boxes, scores))
-        return _Boxes(points.where(sloped, boxes).ends, low, centre.ends, blur, step)
+        return _Boxes(points.where(sloped, boxes).ends, low, centre.ends, blur, step, numbers)
 
 
 def _run(
@@ -125,9 +142,16 @@ class _Descent:
     effort: int = 0
     rounds_unbounded: int = 0
     kept: _Boxes = field(init=False)
+    trail: Trail = field(init=False)
+    evidence: _Evidence = field(init=False)
 
     def __post_init__(self) -> None:
-        self._absorb(None, self.bound.geometry.whole, np.array([-np.inf]))
+        self.evidence = _Evidence(Trail(), -math.inf, 0)
+        self._start()
+
+    def _start(self) -> None:
+        self.trail = Trail()
+        self._absorb(None, self.bound.geometry.whole, np.array([self.evidence.low]), np.array([0]))
 
     @property
     def enclosure(self) -> Enclosure:
@@ -139,7 +163,7 @@ class _Descent:
         kept = self.kept
         if bits := self._sharper_precision(allowance):
             self.bits = bits
-            self._absorb(None, self.bound.geometry.whole, kept.low.min(keepdims=True))
+            self._start()
             return None
         endless = (kept.low == -np.inf) & ~kept.boxes.bounded.all(axis=0)
         self.rounds_unbounded += bool(endless.any())
@@ -177,7 +201,9 @@ class _Descent:
             return None
         for bits in (bits for bits in PRECISIONS if bits > self.bits):
             if (
-                self.bound(leading.boxes, leading.low, self.sign, bits, False).blur.max()
+                self.bound(
+                    leading.boxes, leading.low, leading.number, self.sign, bits, False
+                ).blur.max()
                 < leading.blur.max() / 4
             ):
                 return bits
@@ -185,17 +211,29 @@ class _Descent:
         return None
 
     def _refine(self, chosen: Integers, step: Integers) -> None:
-        self.budget.reserve(4 * self.kept.nbytes)
+        self.budget.reserve(4 * self.kept.nbytes + 2 * self.trail.nbytes)
         again, split = self.kept.take(chosen[step == _AGAIN]), self.kept.take(chosen[step >= 0])
         halves = self.bound.geometry.halves(split.boxes, step[step >= 0])
         boxes = Intervals(np.concatenate([again.ends, halves.ends], axis=2))
         rest = np.delete(np.arange(len(self.kept.low)), chosen)
-        self._absorb(self.kept.take(rest), boxes, np.concatenate([again.low, split.low, split.low]))
+        faces = self.trail.add(again.number, FACES, 0.0, again.low)[: len(again)]
+        numbers = self.bound.geometry.record(
+            self.trail, split.number, split.boxes, step[step >= 0], split.low
+        )
+        low = np.concatenate([again.low, split.low, split.low])
+        self._absorb(self.kept.take(rest), boxes, low, np.concatenate([faces, numbers]))
 
-    def _absorb(self, rest: _Boxes | None, boxes: Intervals, low: Floats) -> None:
+    def _absorb(
+        self, rest: _Boxes | None, boxes: Intervals, low: Floats, numbers: Integers
+    ) -> None:
         parts = self.budget.evaluate(
             lambda part: self.bound(
-                boxes[:, part], low[part], self.sign, self.bits, self.effort > _EASY_EFFORT
+                boxes[:, part],
+                low[part],
+                numbers[part],
+                self.sign,
+                self.bits,
+                self.effort > _EASY_EFFORT,
             ),
             len(low),
             4 if self.bits else self.bound.chunk,
@@ -205,11 +243,14 @@ class _Descent:
         self.best = min(self.best, float(new.centre[1].min()))
         everything = _Boxes.join([new] if rest is None else [rest, new])
         self.kept = everything.take(everything.low <= self.best)
+        if (lowest := float(self.kept.low.min())) > self.evidence.low:
+            self.evidence = _Evidence(self.trail, lowest, self.bits)
 
 
 def range_steps(space: Space, goal: Goal, budget: Budget) -> Steps:
     facts = analyse([space.formula], space.domain)
-    if not (yield from prove_defined(space, facts, budget)):
+    defined = yield from prove_defined(space, facts, budget)
+    if defined is None:
         return
     bound = _Bounder(space, facts)
     descents = [_Descent(bound, budget, sign) for sign in (1.0, -1.0)]
@@ -222,7 +263,10 @@ def range_steps(space: Space, goal: Goal, budget: Budget) -> Steps:
                 descent.locate()
         extremisers = partial(_extremisers, space, [descent.kept.boxes for descent in descents])
         yield Progress(
-            descents[0].enclosure, descents[1].enclosure, extremisers if space.axes else None
+            descents[0].enclosure,
+            descents[1].enclosure,
+            extremisers if space.axes else None,
+            proof=partial(_proof, space, defined, [descent.evidence for descent in descents]),
         )
 
         all_zero = not goal.atol and minimum[1] >= 0 >= maximum[0]
@@ -238,6 +282,17 @@ def range_steps(space: Space, goal: Goal, budget: Budget) -> Steps:
         for descent in active:
             if obstacle := descent.advance(goal.allowance(minimum, maximum)):
                 obstacles[descent.sign] = obstacle
+
+
+def _proof(space: Space, defined: Trail, sides: list[_Evidence]) -> Proof:
+    hints = Hints(space)
+    minimum, maximum = (hints.tree_short_of(side.trail, side.low) for side in sides)
+    return hints.proof(
+        precision=max(PRECISIONS[0], *(side.bits for side in sides)),
+        defined=hints.tree_short_of(defined),
+        minimum=minimum,
+        maximum=maximum,
+    )
 
 
 def _extremisers(space: Space, kept: list[Intervals]) -> tuple[list[Box], list[Box]]:

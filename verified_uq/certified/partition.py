@@ -11,6 +11,7 @@ import numpy as np
 
 from verified_uq.arithmetic.intervals import Flags, Floats, Integers, Intervals
 from verified_uq.certified.anytime import Budget
+from verified_uq.certified.archive import Archive, Snapshot
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.columns import Columns
 from verified_uq.certified.measure import Batch
@@ -22,11 +23,13 @@ class Cells(Columns):
     ends: Floats
     probe: Flags  # a single point, which only serves to show that a value is reached
     settings: Floats
+    number: Integers  # in the archive; -1 for a probe
 
 
 @dataclass(frozen=True)
 class Boxes(Columns):
     cell: Integers
+    number: Integers
     segments: Integers
     values: Floats
     settled: Flags
@@ -54,38 +57,57 @@ class Partition:
     def __init__(self, statistic: Statistic, budget: Budget) -> None:
         self._statistic, self._budget, self._measure = statistic, budget, statistic.measure
         self.geometry = Geometry(self._measure.space.unknown)
-        self.cells = Cells(self.geometry.whole.ends, np.array([False]), np.zeros((2, 1)))
+        self.archive = Archive(self._measure.space, self._measure.basis.order)
+        first = np.array([0])
+        self.cells = Cells(self.geometry.whole.ends, np.array([False]), np.zeros((2, 1)), first)
         root = np.zeros((len(self._measure.segments), 1), dtype=np.int64)
-        self.boxes = self._evaluated(self.cells, np.array([0]), root)
+        self.boxes = self._evaluated(self.cells, first, first, root)
 
     def batch(self, chosen: Integers) -> Batch:
         cells = Intervals(self.cells.ends[..., self.boxes.cell[chosen]])
         return Batch(self._measure, self.boxes.segments[:, chosen], cells)
 
-    def carry_out(self, plan: Plan) -> None:
+    def snapshot(self, bounds: Intervals, chosen: Flags) -> Snapshot:
+        cells, boxes, chosen = self.cells, self.boxes, chosen & ~self.cells.probe
+        own = chosen[boxes.cell]
+        return Snapshot(
+            cells.number[chosen],
+            bounds.ends[:, chosen],
+            cells.settings[0, chosen],
+            cells.number[boxes.cell[own]],
+            boxes.number[own],
+        )
+
+    def carry_out(self, plan: Plan, bounds: Intervals) -> None:
         old, boxes = replace(self.cells, settings=plan.settings), self.boxes
         split = plan.split_cells >= 0
         stays = plan.keep & ~split & ~plan.restart
-        halves = self.geometry.halves(Intervals(old.ends[..., split]), plan.split_cells[split])
-        lower, upper = np.split(halves.ends, 2, axis=2)
+        self.archive.retire(self.snapshot(bounds, ~stays & ~plan.restart))
+        cut = Intervals(old.ends[..., split]), plan.split_cells[split]
+        numbers = self.geometry.record(
+            self.archive.cells, old.number[split], *cut, first_axis=len(self._measure.segments)
+        )
+        halves = np.split(self.geometry.halves(*cut).ends, 2, axis=2), np.split(numbers, 2)
         # Each generation of new cells starts from its parents' boxes.
         generations = [
-            (np.flatnonzero(split), replace(old.take(split), ends=e)) for e in (lower, upper)
+            (np.flatnonzero(split), replace(old.take(split), ends=ends, number=own))
+            for ends, own in zip(*halves, strict=True)
         ]
         generations.append((np.flatnonzero(plan.restart), old.take(plan.restart)))
         for source, point in plan.probes:
-            probe = Cells(point.ends, np.array([True]), old.settings[:, [source]])
+            probe = Cells(point.ends, np.array([True]), old.settings[:, [source]], np.array([-1]))
             generations.append((np.array([source]), probe))
         cells = Cells.join([old.take(stays), *(new for _, new in generations)])
 
         sizes = np.bincount(boxes.cell, minlength=len(old))
         count = len(boxes) + plan.split_boxes.sum() + sum(sizes[p].sum() for p, _ in generations)
-        self._budget.reserve(3.5 * count * boxes.nbytes / len(boxes) + 2 * self._measure.nbytes)
+        shared = 2 * self._measure.nbytes + self.archive.nbytes
+        self._budget.reserve(3.5 * count * boxes.nbytes / len(boxes) + shared)
 
         number = np.where(stays, np.cumsum(stays) - 1, -1)
         kept = [_moved(boxes, number, ~plan.split_boxes)]
         parents = _moved(boxes, number, plan.split_boxes)
-        waiting = [(np.tile(parents.cell, 2), self._halves(parents))]
+        waiting = [(np.tile(parents.cell, 2), *self._halves(parents))]
         start = int(stays.sum())
         for parent, _ in generations:
             if len(parent):
@@ -93,20 +115,33 @@ class Partition:
                 number[parent], start = start + np.arange(len(parent)), start + len(parent)
                 kept.append(_moved(boxes, number, boxes.settled))
                 unsettled = (number[boxes.cell] >= 0) & ~boxes.settled
-                waiting.append((number[boxes.cell[unsettled]], boxes.segments[:, unsettled]))
-        cell, segments = (np.concatenate(part, axis=-1) for part in zip(*waiting, strict=True))
-        fresh = [self._evaluated(cells, cell, segments)] if len(cell) else []
+                waiting.append(
+                    (
+                        number[boxes.cell[unsettled]],
+                        boxes.number[unsettled],
+                        boxes.segments[:, unsettled],
+                    )
+                )
+        cell, numbers, segments = (
+            np.concatenate(part, axis=-1) for part in zip(*waiting, strict=True)
+        )
+        fresh = [self._evaluated(cells, cell, numbers, segments)] if len(cell) else []
         self.cells, self.boxes = cells, Boxes.join([*kept, *fresh])
 
-    def _halves(self, boxes: Boxes) -> Integers:
-        lower, upper = boxes.segments.copy(), boxes.segments.copy()
+    def _halves(self, boxes: Boxes) -> tuple[Integers, Integers]:
+        """Their numbers and their segments."""
+        lower, upper, cuts = boxes.segments.copy(), boxes.segments.copy(), np.zeros(len(boxes))
         for row, segments in enumerate(self._measure.segments):
             chosen = boxes.axis == row
             lower[row, chosen] = segments.halves(lower[row, chosen])
             upper[row, chosen] = lower[row, chosen] + 1
-        return np.concatenate([lower, upper], axis=1)
+            cuts[chosen] = segments.table.ends[1, lower[row, chosen]]
+        numbers = self.archive.boxes.add(boxes.number, boxes.axis, cuts)
+        return numbers, np.concatenate([lower, upper], axis=1)
 
-    def _evaluated(self, cells: Cells, cell: Integers, segments: Integers) -> Boxes:
+    def _evaluated(
+        self, cells: Cells, cell: Integers, numbers: Integers, segments: Integers
+    ) -> Boxes:
         def work(part: slice) -> Boxes:
             own = cells.take(cell[part])
             batch = Batch(self._measure, segments[:, part], Intervals(own.ends))
@@ -117,6 +152,7 @@ class Partition:
                 inner[row] = blame[row] * table.splittable
             return Boxes(
                 cell=cell[part],
+                number=numbers[part],
                 segments=batch.segments,
                 values=found.values.ends,
                 settled=found.settled,

@@ -13,7 +13,7 @@ from verified_uq.arithmetic.monomials import affordable_order, basis
 from verified_uq.arithmetic.spans import Span
 from verified_uq.certified.anytime import Budget, Stop
 from verified_uq.certified.evaluator import Evaluator, doubt_causes
-from verified_uq.certified.space import Input, Unknown
+from verified_uq.certified.space import Unknown
 from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import approximately, value_of
 from verified_uq.formulas.graph import Node, call
@@ -21,6 +21,7 @@ from verified_uq.formulas.program import COMPARISONS, Facts, events_in
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pieces import Curve, split_mass, support_of
+from verified_uq.question import Input
 
 
 @dataclass(frozen=True, eq=False)

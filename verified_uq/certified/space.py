@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,12 +17,10 @@ from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.distributions import Distribution
-from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pieces import Atom, Coordinate, Weighted
 from verified_uq.inputs.standard import Uniform
-
-Input: TypeAlias = Interval | Distribution | Joint
+from verified_uq.question import Input
 
 
 @dataclass(frozen=True)
@@ -116,6 +114,20 @@ class Atoms:
 Axis: TypeAlias = Unknown | Continuous | Atoms
 
 
+class Choice(NamedTuple):
+    """All of an input's atoms, or one of its curves."""
+
+    axis: str | None
+    piece: int = 0  # as certificates count them
+
+
+class Layout(NamedTuple):
+    """Which axes make up an input."""
+
+    choices: Sequence[Choice]
+    selector: str | None = None
+
+
 class Space:
     """Random axes come first and unknown constants last. Axes are independent unless tied."""
 
@@ -124,6 +136,7 @@ class Space:
         self.random: list[Continuous | Atoms] = []
         self.unknown: list[Unknown] = []
         self.meanings: dict[str, Node] = {}
+        self.layouts: dict[str, Layout] = {}
         self.joints: list[Joint] = []
         self.density: Node | None = None
         for name, given in inputs.items():
@@ -145,15 +158,15 @@ class Space:
         else:
             interval = given.support[name] if isinstance(given, Joint) else given
             self.unknown.append(Unknown(name, value_of(interval.lower), value_of(interval.upper)))
-            self.meanings[name] = graph.variable(name)
+            self.meanings[name], self.layouts[name] = graph.variable(name), Layout([Choice(name)])
 
     def _joint(self, joint: Joint) -> None:
         volume = ONE
         for name, interval in joint.support.items():
             width = interval.upper - interval.lower
-            self.meanings[name] = interval.lower + width * self._add(
-                Continuous(self._fresh(), Coordinate(Uniform()), tied=True)
-            )
+            t = self._add(Continuous(self._fresh(), Coordinate(Uniform()), tied=True))
+            self.meanings[name] = interval.lower + width * t
+            self.layouts[name] = Layout([Choice(t.detail)])
             volume = volume * width
         self.joints.append(joint)
         self.density = (
@@ -164,7 +177,9 @@ class Space:
         """A mixture is a choice by a selector; its curves may share axes, as only one is used."""
         atoms = [(weight, piece.value) for weight, piece in pieces if isinstance(piece, Atom)]
         choices = [(sum(w for w, _ in atoms) + graph.ZERO, self._atoms(atoms))] if atoms else []
+        layout = [Choice(_axis_of(value)) for _, value in choices]
         shared: dict[Coordinate, Node] = {}
+        count, half = len(atoms), 0
         for weight, piece in pieces:
             if not isinstance(piece, Atom):
                 if piece.coordinate not in shared:
@@ -172,8 +187,10 @@ class Space:
                         Continuous(self._fresh(), piece.coordinate)
                     )
                 choices.append((weight, piece.value(shared[piece.coordinate])))
+                count, half = count + ((half, piece.half) != (-1, 1)), piece.half
+                layout.append(Choice(shared[piece.coordinate].detail, count - 1))
         selector = self._atoms([(w, graph.number(k)) for k, (w, _) in enumerate(choices)])
-        value = choices[0][1]
+        self.layouts[name], value = Layout(layout, _axis_of(selector)), choices[0][1]
         for k, (_, choice) in enumerate(choices[1:], start=1):
             value = graph.choose(graph.compare(selector, ">=", graph.number(k)), choice, value)
         return value
@@ -193,3 +210,7 @@ class Space:
     def _add(self, axis: Continuous | Atoms) -> Node:
         self.random.append(axis)
         return graph.variable(axis.name)
+
+
+def _axis_of(atoms: Node) -> str | None:
+    return atoms.detail if atoms.op == "input" else None

@@ -1,13 +1,15 @@
 """Branch and bound for a statistic over the unknown constants (proofs/subdivision.md)."""
 
 import math
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
 from verified_uq.arithmetic.intervals import Intervals
 from verified_uq.certified.anytime import NEAR_ZERO, PRECISION, Budget, Goal, Progress, Steps, Stop
-from verified_uq.certified.boxes import clustered
+from verified_uq.certified.boxes import clustered, cut_points
+from verified_uq.certified.hints import Hints
 from verified_uq.certified.partition import Partition
 from verified_uq.certified.places import describe_box, describe_guards
 from verified_uq.certified.refinement import Refiner
@@ -29,7 +31,12 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
         cells, boxes = partition.cells, partition.boxes
         if boxes.void.any():
             place, needs = _trouble(statistic, partition, int(boxes.void.argmax()))
-            yield Progress(undefined=True, notes=(f"The formula has no value {place}{needs}.",))
+            inside = _corners_inside(partition.batch(np.flatnonzero(boxes.void)[:1]).boxes)
+            note, proof = (
+                f"The formula has no value {place}{needs}.",
+                partial(Hints(space).witness, *inside),
+            )
+            yield Progress(undefined=True, notes=(note,), proof=proof)
             return
         totals = Intervals(boxes.values).sum_groups(boxes.cell, len(cells))
         pull = np.array([np.bincount(boxes.cell, row, len(cells)) for row in boxes.pull], float)
@@ -47,9 +54,13 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
         extremisers = partial(_extremisers, names, [Intervals(cells.ends[..., r]) for r in regions])
         unmet, allowance = goal.unmet(minimum, maximum), goal.allowance(minimum, maximum)
         if not any(unmet) and (plan := refiner.locate(holds_minimum | holds_maximum)):
-            partition.carry_out(plan)
+            partition.carry_out(plan, summary.bounds)
             continue
-        yield Progress(minimum, maximum, extremisers if names else None, notes=summary.notes)
+        live = partition.snapshot(summary.bounds, ~cells.probe)
+        proof = partial(partition.archive.proof, live, (raw[0][0], raw[1][1]))
+        yield Progress(
+            minimum, maximum, extremisers if names else None, notes=summary.notes, proof=proof
+        )
         if not any(unmet):
             return
 
@@ -70,7 +81,7 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
             raise Stop(NEAR_ZERO)
         plan = refiner.plan(summary, holds_minimum | holds_maximum, allowances)
         if plan is not None:
-            partition.carry_out(plan)
+            partition.carry_out(plan, summary.bounds)
         elif infinite and boxes.endless.any():
             place, needs = _trouble(statistic, partition, int(boxes.endless.argmax()))
             raise Stop(f"No finite bound was found {place}{needs}. The moment may not exist.")
@@ -99,6 +110,13 @@ def _trouble(statistic: Statistic, partition: Partition, index: int) -> tuple[st
     doubts = measure.formula.natural(box).states[measure.space.formula].doubts
     needs = describe_guards(measure.space, [guard for guard, at in doubts.items() if at[0]])
     return describe_box(measure.space, box), needs and f": {needs}"
+
+
+def _corners_inside(box: Intervals) -> list[list[Fraction]]:
+    """Two corners of a bounded part of the box that has mass."""
+    start = np.where(box.bounded, box.lo, cut_points(box))
+    stop = np.where(box.bounded, box.hi, np.clip(start + 1 + np.abs(start) / 4, box.lo, box.hi))
+    return [list(map(Fraction, corner[:, 0].tolist())) for corner in (start, stop)]
 
 
 def _extremisers(names: list[str], regions: list[Intervals]) -> tuple[list[Box], list[Box]]:

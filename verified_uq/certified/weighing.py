@@ -18,7 +18,7 @@ from verified_uq.certified.anytime import Budget
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.paving import Paving
-from verified_uq.certified.space import Input, Unknown
+from verified_uq.certified.space import Unknown
 from verified_uq.errors import InputError
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.program import Facts
@@ -26,6 +26,7 @@ from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pieces import split_mass
+from verified_uq.question import Input
 
 _LARGEST_GRID = 20_000_000
 _DENSITY_EVALUATIONS = 200_000

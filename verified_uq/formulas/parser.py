@@ -44,6 +44,11 @@ def is_name(text: str) -> bool:
     return re.fullmatch(_NAME, text) is not None and text not in RESERVED
 
 
+def quoted(name: str) -> str:
+    """A name as certificates write it; a SymPy symbol's may be any text."""
+    return name if is_name(name) else "`" + name.replace("`", "``") + "`"
+
+
 def exact_decimal(value: str | Decimal) -> Fraction:
     try:
         _, digits, exponent = Decimal(value).as_tuple()

@@ -1,5 +1,6 @@
 """Writing a graph as text that the parser reads back."""
 
+import sys
 from collections.abc import Mapping
 from decimal import Decimal, localcontext
 from fractions import Fraction
@@ -30,6 +31,10 @@ def to_text(root: Node, names: Mapping[Node, str] | None = None, width: int = 20
         text, binding = (names[node], _ATOM) if node in names else _printed(node, printed)
         printed[node] = text if len(text) <= width else text[:width] + "...", binding
     return printed[root][0]
+
+
+def full_text(root: Node, names: Mapping[Node, str] | None = None) -> str:
+    return to_text(root, names, sys.maxsize)
 
 
 def _printed(node: Node, printed: Mapping[Node, Printed]) -> Printed:

@@ -11,6 +11,7 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.constants import has_value
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.parser import exact_decimal, parse
+from verified_uq.formulas.printing import full_text
 
 
 def is_sympy(value: object) -> bool:
@@ -48,6 +49,15 @@ def read_constant(value: object) -> Node:
     if not has_value(node):
         raise InputError(f"{shown(value)} has no finite value that can be proved. Give a number.")
     return node
+
+
+def constant_text(value: object) -> str:
+    """A constant that has been read without error, as the text of an exact formula."""
+    if isinstance(value, str):
+        return value
+    if sign := infinite_sign(value):
+        return "inf" if sign > 0 else "-inf"
+    return full_text(read_constant(value))
 
 
 def infinite_sign(value: object) -> int:

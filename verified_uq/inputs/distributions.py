@@ -10,11 +10,18 @@ from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately, order_of, value_of
 from verified_uq.formulas.graph import ONE, PI, ZERO, Node, call
-from verified_uq.formulas.printing import to_text
-from verified_uq.formulas.reading import read_constant
+from verified_uq.formulas.printing import full_text, to_text
+from verified_uq.formulas.reading import constant_text, read_constant
 from verified_uq.inputs import standard
 from verified_uq.inputs.from_scipy import scipy_table
-from verified_uq.inputs.interval import Interval, Limit, read_list, read_truncation, read_unit
+from verified_uq.inputs.interval import (
+    Interval,
+    Limit,
+    labelled,
+    read_list,
+    read_truncation,
+    read_unit,
+)
 from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Weighted, normalised, truncated
 
 FAMILIES: dict[str, type["Distribution"]] = {}
@@ -49,6 +56,19 @@ class Distribution:
         if truncate is not None:
             self.truncation = read_truncation(truncate)
             self.pieces = truncated(self.pieces, *self.truncation)
+            given["truncate"] = truncate
+        written = {name: self._written(name, value) for name, value in given.items()}
+        self.table = labelled({"distribution": self.family, **written}, self.unit)
+
+    def _written(self, name: str, value: Any) -> Any:
+        """A parameter as a certificate states it."""
+        if isinstance(value, Interval):
+            return value.table["interval"]
+        if name == "components":
+            parts = self.parameters[name]
+            return [{"weight": full_text(weight), **law.table} for weight, law in parts]
+        listed = name in ("truncate", "values", "weights")
+        return list(map(constant_text, value)) if listed else constant_text(value)
 
     def _pieces(self, p: Mapping[str, Any]) -> list[Weighted]:
         raise NotImplementedError

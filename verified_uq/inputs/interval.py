@@ -7,7 +7,7 @@ from verified_uq.errors import InputError, located, shown
 from verified_uq.formulas.constants import order_of
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.printing import to_text
-from verified_uq.formulas.reading import infinite_sign, read_constant
+from verified_uq.formulas.reading import constant_text, infinite_sign, read_constant
 
 # An end of a range, with None for an infinity.
 Limit = Node | None
@@ -21,6 +21,7 @@ class Interval:
             raise InputError("an interval needs finite ends. Give the widest that are credible.")
         self.lower, self.upper = read_constant(lower), read_constant(upper)
         self.unit = read_unit(unit)
+        self.table = labelled({"interval": [constant_text(lower), constant_text(upper)]}, unit)
         self.is_point = _check_order(self.lower, self.upper) == 0
 
     def __repr__(self) -> str:
@@ -31,6 +32,10 @@ def read_unit(unit: object) -> str | None:
     if unit is not None and not isinstance(unit, str):
         raise InputError(f'unit: {shown(unit)} is not text. Give a label such as "kN".')
     return unit
+
+
+def labelled(table: dict[str, Any], unit: str | None) -> dict[str, Any]:
+    return table if unit is None else table | {"unit": unit}
 
 
 def read_list(value: Any, remedy: str) -> list[Any]:

@@ -6,8 +6,8 @@ from typing import Any
 from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
-from verified_uq.formulas.parser import is_name
-from verified_uq.formulas.printing import to_text
+from verified_uq.formulas.parser import is_name, quoted
+from verified_uq.formulas.printing import full_text, to_text
 from verified_uq.formulas.reading import is_sympy, read_formula
 from verified_uq.inputs.interval import Interval, read_interval
 
@@ -29,6 +29,11 @@ class Joint:
             self.density = read_formula(density, self._resolve)
             if self.density.is_event:
                 raise InputError("it is a condition. Give a formula with a number as its value.")
+        names = {graph.variable(name): quoted(name) for name in self.support}
+        self.table = {
+            "support": {name: side.table["interval"] for name, side in self.support.items()},
+            "density": density if isinstance(density, str) else full_text(self.density, names),
+        }
 
     def _resolve(self, name: str) -> Node:
         if name not in self.support:

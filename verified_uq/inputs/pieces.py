@@ -112,6 +112,7 @@ class Curve:
     exponential: bool
     low: Limit
     high: Limit
+    half: int = 0  # -1 or 1 for the lower or upper part made by `resolved`
 
     @staticmethod
     def of(law: Standard, location: Node, scale: Node, exponential: bool = False) -> "Curve":
@@ -164,8 +165,8 @@ class Curve:
             return [self]
         middle = call("exp", self.location) if self.exponential else self.location
         return [
-            replace(self, coordinate=replace(self.coordinate, stop=ZERO), high=middle),
-            replace(self, coordinate=replace(self.coordinate, start=ZERO), low=middle),
+            replace(self, coordinate=replace(self.coordinate, stop=ZERO), high=middle, half=-1),
+            replace(self, coordinate=replace(self.coordinate, start=ZERO), low=middle, half=1),
         ]
 
     def split_mass(self, x: Fraction) -> Callable[[], tuple[arb, arb]]:

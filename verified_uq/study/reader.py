@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from verified_uq.inputs.interval import Interval, read_pair
 from verified_uq.inputs.joint import Joint
 from verified_uq.model import Model
 from verified_uq.options import Options
-from verified_uq.planner import KINDS
+from verified_uq.question import KINDS
 from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
 
@@ -41,7 +42,7 @@ def load(path: str | os.PathLike[str]) -> Study:
         entries = {}
         for name, question in _section(table, "questions").items():
             with located(f"questions.{printable(name)}"):
-                entries[name] = _entry(model, question)
+                entries[name] = _entry(model, name, question)
         if not entries:
             raise InputError(
                 'it asks nothing. Add [questions.NAME] with a line such as range = "x".'
@@ -119,7 +120,7 @@ def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
     return outputs
 
 
-def _entry(model: Model, table: object) -> Entry:
+def _entry(model: Model, name: str, table: object) -> Entry:
     if not isinstance(table, dict):
         raise InputError("it is not a table. Start each question with a line [questions.NAME].")
     _check_keys(table, (*KINDS, *_OPTIONS))
@@ -130,4 +131,5 @@ def _entry(model: Model, table: object) -> Entry:
     options = {key: table[key] for key in _OPTIONS if key in table}
     Options.read(options)
     with located(kinds[0]):
-        return Entry(model._question(kinds[0], table[kinds[0]]), str(table[kinds[0]]), options)
+        question = replace(model._question(kinds[0], table[kinds[0]]), name=name)
+    return Entry(question, str(table[kinds[0]]), options)

@@ -8,7 +8,8 @@ from typing import Any
 from verified_uq.errors import unknown
 from verified_uq.model import Model
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED, Question, answer
+from verified_uq.planner import INTERRUPTED, answer
+from verified_uq.question import Question
 from verified_uq.result import Result
 
 
