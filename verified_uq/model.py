@@ -150,6 +150,11 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self._inputs})"
 
+    def _repr_html_(self) -> str:
+        from verified_uq.report.notebook import model_html
+
+        return model_html(self._problem(self._meanings))
+
     def _ask(self, kind: str, formula: object, options: Mapping[str, Any]) -> Result:
         return answer(self._question(kind, formula), Options.read(options))
 

@@ -84,6 +84,11 @@ class Result:
         table = {name: _plain(getattr(self, name)) for name in _KEYS}
         return table | {"exact": None if self.exact is None else str(self.exact)}
 
+    def _repr_html_(self) -> str:
+        from verified_uq.report.notebook import result_html
+
+        return result_html(self)
+
 
 _KEYS = (
     *("status", "rigor", "method", "lower", "upper", "minimum", "maximum", "argmin", "argmax"),

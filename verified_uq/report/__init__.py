@@ -1,1 +1,1 @@
-"""Showing results: as text, as JSON, and while they are on their way."""
+"""Showing results: as text, JSON, plots and a page, and while they are on their way."""

@@ -27,10 +27,10 @@ def to_json(title: str, results: Mapping[str, Result]) -> str:
 def bounds_text(result: Result) -> str:
     if result.minimum is None or result.maximum is None or result.status == "undefined":
         return "none"
-    return enclosing_text(result.minimum[0], result.maximum[1], _digits(result))
+    return enclosing_text(result.minimum[0], result.maximum[1], digits_to_show(result))
 
 
-def _digits(result: Result) -> int:
+def digits_to_show(result: Result) -> int:
     pairs = [pair for pair in (result.minimum, result.maximum) if pair]
     gap = max((hi - lo for lo, hi in pairs if hi - lo < math.inf), default=math.inf)
     size = max((abs(end) for pair in pairs for end in pair if math.isfinite(end)), default=0.0)
@@ -82,7 +82,7 @@ def _details(result: Result) -> list[str]:
     for label, enclosure, boxes in extremes:
         if enclosure and boxes and result.exact is None:
             lines.append(
-                f"{label} in {enclosing_text(*enclosure, _digits(result))}, {_where(boxes)}"
+                f"{label} in {enclosing_text(*enclosure, digits_to_show(result))}, {_where(boxes)}"
             )
     return [*lines, *result.notes, *(f"Assumed: {text}" for text in result.assumptions)]
 
