@@ -7,6 +7,7 @@ from verified_uq.version import __version__ as __version__
 
 __all__ = [
     "Beta",
+    "CertificateError",
     "Discrete",
     "Exponential",
     "Gamma",
@@ -25,9 +26,15 @@ __all__ = [
     "Weibull",
     "bernstein",
     "load",
+    "verify",
+    "plot_convergence",
+    "plot_paving",
+    "plot_profile",
+    "write_report",
 ]
 
 if TYPE_CHECKING:
+    from verified_uq.checker import CertificateError, verify
     from verified_uq.errors import InputError
     from verified_uq.inputs.distributions import (
         Beta,
@@ -46,10 +53,13 @@ if TYPE_CHECKING:
     from verified_uq.inputs.interval import Interval
     from verified_uq.inputs.joint import Joint
     from verified_uq.model import Model, bernstein
+    from verified_uq.report.page import write_report
+    from verified_uq.report.plots import plot_convergence, plot_paving, plot_profile
     from verified_uq.result import Result
     from verified_uq.study import load
 
 _HOMES = {
+    "CertificateError": "checker",
     "InputError": "errors",
     "Interval": "inputs.interval",
     "Joint": "inputs.joint",
@@ -57,6 +67,11 @@ _HOMES = {
     "Result": "result",
     "bernstein": "model",
     "load": "study",
+    "verify": "checker",
+    "plot_convergence": "report.plots",
+    "plot_paving": "report.plots",
+    "plot_profile": "report.plots",
+    "write_report": "report.page",
 }
 
 

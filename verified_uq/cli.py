@@ -39,13 +39,27 @@ def _parser() -> argparse.ArgumentParser:
     add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
     add("--method", metavar="NAME", help="enumeration, subdivision or bernstein (default: auto)")
     add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
+    add("--report", metavar="FILE.html", type=Path, help="write a self-contained HTML report")
     add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")
+    verify = commands.add_parser(
+        "verify",
+        allow_abbrev=False,
+        help="check certificates, without the solvers",
+        description="Prove each certificate's claim again, and say in words what is proved.",
+        epilog="Exit 0: all hold. Exit 1: one is rejected. Exit 2: bad input.",
+    )
+    verify.set_defaults(command=_verify)
+    add = verify.add_argument
+    add("certificates", metavar="CERTIFICATE", nargs="+", help="a file from run --certificates")
+    add("--study", metavar="FILE", help="also check that each is this study's question")
+    add("--seconds", metavar="S", type=float, default=600, help="time for each (default 600)")
     return parser
 
 
 def _run(arguments: argparse.Namespace) -> int:
     from verified_uq.certificate import file_name, to_bytes
     from verified_uq.files import require_writable, write_atomically
+    from verified_uq.report.destination import require_report_path
     from verified_uq.report.progress import terminal_progress
     from verified_uq.report.text import print_results, to_json
     from verified_uq.study import load
@@ -55,6 +69,8 @@ def _run(arguments: argparse.Namespace) -> int:
         study = load(arguments.study)
         if arguments.certificates:
             require_writable(arguments.certificates / file_name(study.questions[0]))
+        if arguments.report:
+            require_report_path(arguments.report, Path(arguments.study))
         results = study.run(arguments.question, progress=progress, **overrides)
     if arguments.json:
         print(to_json(study.title, results))
@@ -67,8 +83,33 @@ def _run(arguments: argparse.Namespace) -> int:
             write_atomically(arguments.certificates / file_name(name), to_bytes(result.certificate))
         else:
             print(f"vuq: {printable(name)} has no certificate to write.", file=sys.stderr)
+    if arguments.report:
+        from verified_uq.report.page import page_for
+
+        asked = {name: entry.question.problem for name, entry in study.entries.items()}
+        page = page_for(results, study.title, arguments.certificates, Path(arguments.study), asked)
+        write_atomically(arguments.report, page)
     met = all(r.status != "error" and r.verdict in (None, "safe") for r in results.values())
     return ANSWERED if met else NOT_MET
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from verified_uq.checker import CertificateError, verify
+
+    if not arguments.seconds > 0:
+        raise InputError(f"--seconds: {arguments.seconds:g} is no time. Give a number above zero.")
+    for path in filter(None, [*arguments.certificates, arguments.study]):
+        if not os.path.exists(path) or os.path.isdir(path):
+            raise InputError(f"{printable(path)}: there is no such file. Check the path.")
+    code = ANSWERED
+    for path in arguments.certificates:
+        try:
+            statement = verify(path, study=arguments.study, seconds=arguments.seconds)
+            print(f"{printable(path)}: verified.\n{statement}\n", flush=True)
+        except CertificateError as error:
+            print(f"{printable(path)}: REJECTED: {error}\n", flush=True)
+            code = NOT_MET
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -53,11 +53,9 @@ def read_constant(value: object) -> Node:
 
 def constant_text(value: object) -> str:
     """A constant that has been read without error, as the text of an exact formula."""
-    if isinstance(value, str):
-        return value
     if sign := infinite_sign(value):
         return "inf" if sign > 0 else "-inf"
-    return full_text(read_constant(value))
+    return value if isinstance(value, str) else full_text(read_constant(value))
 
 
 def infinite_sign(value: object) -> int:

@@ -1,0 +1,62 @@
+"""The checker: it proves a certificate's claim again (docs/certificates.md).
+
+It imports only python-flint and the standard library, and takes no number on trust.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flint import ctx
+
+from verified_uq.checker.claims import prove, read_claim
+from verified_uq.checker.documents import Source, match_study, read_certificate
+from verified_uq.checker.limits import WORK, CertificateError, Work, require, table
+from verified_uq.checker.problem import Problem
+from verified_uq.checker.wording import printable, statement
+
+__all__ = ["CertificateError", "verify"]
+
+FORMAT = "1"
+_HINTS = (
+    *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
+    *("partitions", "witness"),
+)
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
+
+def verify(
+    certificate: Mapping[str, Any] | Source, *, study: Source | None = None, seconds: float = 600
+) -> str:
+    """Check a result's certificate, or a file of one, and return in words what is proved.
+
+    With `study`, also check that the problem is that study's question. Raises `CertificateError`
+    if the claim is false, is not proved within `seconds`, or is about something else.
+    """
+    before = WORK.set(Work(seconds)), ctx.prec, ctx.cap
+    try:
+        require(certificate is not None, "there is no certificate: only proved results have one")
+        return _checked(read_certificate(certificate), study)
+    except CertificateError as error:
+        raise CertificateError(printable(f"{error}.")) from None
+    except _MALFORMED as error:
+        raise CertificateError(printable(f"it is malformed: {error!r:.200}.")) from error
+    finally:
+        WORK.reset(before[0])
+        ctx.prec, ctx.cap = before[1:]
+
+
+def _checked(document: Any, study: Source | None) -> str:
+    version = document.get("format") if isinstance(document, dict) else None
+    require(version == FORMAT, f"this checker reads format {FORMAT}, not {version!s:.20}")
+    table(
+        document, "the certificate", ["format", "problem", "claim", "proof"], ["producer", "name"]
+    )
+    proof = table(document["proof"], "the proof", [], _HINTS)
+    bits, order = int(proof.get("precision", 128)), int(proof.get("order", 2))
+    require(64 <= bits <= 8192 and 1 <= order <= 30, "the precision or the order is out of range")
+    ctx.prec, ctx.cap = bits + 32, 64
+    problem, claim = Problem(document["problem"], order), read_claim(document["claim"])
+    name = study is not None and match_study(problem, document.get("name"), study)
+    prove(problem, claim, "status" in document["claim"], proof)
+    matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")
+    return statement(problem, document["claim"], claim) + matched

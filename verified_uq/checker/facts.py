@@ -1,0 +1,130 @@
+"""What holds over a formula's whole domain (proofs/evaluation.md), and Bernstein bounds."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from verified_uq.checker.boxes import Box
+from verified_uq.checker.evaluation import Facts, Program, judge
+from verified_uq.checker.formulas import COMPARISONS, EVENTS, Node, in_order
+from verified_uq.checker.intervals import WHOLE, ZERO, Interval
+
+_MOST_FORMS, _WORK_FOR_A_FACT = 20, 20_000
+
+
+def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
+    program, domain = Program([root]), [segment.bounds for segment in whole]
+    facts, ranges = program.facts, program.run(domain).values
+    decisive = (n for n in program.order if n in program.decisive and n.axes and _operands(n))
+    for node in list(decisive)[: 2 * _MOST_FORMS]:
+        facts.ranges[node] = bernstein_bounds(node, ranges, _WORK_FOR_A_FACT).meet(ranges[node])
+        ranges = program.run(domain).values
+
+    positive: set[Node] = set()  # above zero wherever they have a value
+    analytic: set[Node] = set()  # with a value everywhere, and analytic in the continuous axes
+    continuous = [
+        almost_surely and s.axis.random and not any(p.is_atom for p in s.axis.pieces) for s in whole
+    ]
+    moving = sum(flag << index for index, flag in enumerate(continuous))
+    for node in program.order:
+        op = "constant" if node in program.constants else node.op
+        args = () if op == "constant" else node.args
+        signs = [arg in positive for arg in args]
+        if op not in EVENTS and (
+            ranges[node].lo > 0
+            or op == "exp"
+            or (
+                op == "input"
+                and all(p.exponential or p.support.lo > 0 for p in whole[node.detail].axis.pieces)
+            )
+            or (op in ("mul", "inverse", "sqrt", "cbrt", "abs", "ipow") and all(signs))
+            or (op == "pow" and signs[0])
+            or (op == "choose" and all(signs[1:]))
+            or (op == "max" and any(signs))
+            or (op == "add" and any(signs) and all(ranges[arg].lo >= 0 for arg in args))
+            or (op == "neg" and args[0].op == "max" and all(-a in positive for a in args[0].args))
+        ):
+            positive.add(node)
+        smooth, defined = op not in ("max", "abs", "cbrt", "Si", *COMPARISONS), True
+        if guard := program.guards.get(node):
+            need, x = guard[0], ranges[guard[1]]
+            inside = guard[1] in positive or (need == "nonzero" and x.hi < 0)
+            inside = abs(x).hi < 1 if need == "unit" else inside
+            smooth, defined = (
+                inside,
+                inside or bool(judge(need, *map(ranges.__getitem__, guard[1:]))),
+            )
+            if defined:
+                facts.met.add(guard)
+        if defined and all(arg in analytic for arg in args) and (smooth or not node.axes & moving):
+            analytic.add(node)
+
+    # An analytic function that is not zero at one point is zero almost nowhere.
+    for attempt in range(2 if moving else 0):
+        sample = [_inside(x, k, attempt) if continuous[k] else x for k, x in enumerate(domain)]
+        values = program.run(sample).values
+        facts.never_zero |= {n for n in analytic if n.op not in EVENTS and values[n].misses(ZERO)}
+    for guard in program.guards.values():
+        signed = guard[0] in ("positive", "base") and ranges[guard[1]].lo >= 0
+        if guard[1] in facts.never_zero and (signed or guard[0] == "nonzero"):
+            facts.met.add(guard)
+    return facts
+
+
+def _inside(x: Interval, position: int, attempt: int) -> Interval:
+    share = fmpq(5 + position, 11 + position) if attempt else fmpq(1, 7 + position)
+    if x.bounded:
+        return Interval.at(x.lo + x.width * share)
+    step = share * 1000**attempt
+    return Interval.at(x.hi - step if isinstance(x.hi, fmpq) else max(x.lo, 0) + step)
+
+
+def _operands(node: Node) -> tuple[Node, ...]:
+    return node.args if node.axes and node.op in ("add", "neg", "mul", "ipow") else ()
+
+
+def bernstein_bounds(root: Node, ranges: Mapping[Node, Interval], most_work: int) -> Interval:
+    """Bounds of `root` as a polynomial in its other parts, each free within its range."""
+    order, degrees = in_order([root], _operands), dict[Node, dict[Node, int]]()
+    for node in order:
+        if not _operands(node):
+            degrees[node] = {node: 1} if ranges[node].width != 0 else {}
+        else:
+            parts: list[dict[Node, int]] = [degrees[arg] for arg in node.args]
+            join: Any = sum if node.op == "mul" else max
+            generators = {generator for part in parts for generator in part}
+            degrees[node] = {
+                g: join(p.get(g, 0) for p in parts) * (node.detail or 1) for g in generators
+            }
+        work = math.prod(d + 1 for d in degrees[node].values()) * sum(degrees[node].values())
+        if work > most_work or not (_operands(node) or ranges[node].bounded):
+            return WHOLE
+    ring = fmpq_mpoly_ctx.get(("u", len(degrees[root]) or 1), "lex")
+    units = dict(zip(degrees[root], ring.gens(), strict=False))
+    values: dict[Node, Any] = {}
+    for node in order:
+        if not _operands(node):
+            values[node] = ranges[node].lo + ranges[node].width * units.get(node, ring.constant(0))
+        else:
+            a, b = values[node.args[0]], values[node.args[-1]]
+            values[node] = (
+                a**node.detail
+                if node.detail
+                else -a
+                if node.op == "neg"
+                else a * b
+                if node.op == "mul"
+                else a + b
+            )
+    terms = {tuple(map(int, key)): value for key, value in values[root].to_dict().items()}
+    for axis, n in enumerate(map(int, values[root].degrees())):
+        converted: dict[tuple[int, ...], Any] = {}
+        for key, value in terms.items():
+            for i in range(n + 1):  # zeros too: they are coefficients
+                index = (*key[:axis], i, *key[axis + 1 :])
+                share = fmpq(math.comb(i, key[axis]), math.comb(n, key[axis]))
+                converted[index] = converted.get(index, 0) + value * share
+        terms = converted
+    return Interval(min(terms.values()), max(terms.values())) if terms else ZERO

@@ -1,0 +1,199 @@
+"""Formulas: their graph, in which equal parts are one object, and their grammar."""
+
+import itertools
+import operator
+import re
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any
+from weakref import WeakValueDictionary
+
+from flint import fmpq
+
+from verified_uq.checker.intervals import rational
+from verified_uq.checker.limits import LONGEST_FORMULA, MOST_NODES, require, spend
+
+COMPARISONS = ("positive", "nonnegative")
+EVENTS = (*COMPARISONS, "and", "not")
+PARTIAL = ("inverse", "pow", "sqrt", "log", "tan", "asin", "acos")
+_FUNCTIONS = (
+    *("abs", "sqrt", "cbrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "erf", "Si"),
+)
+_FOLDS: dict[str, Callable[..., fmpq]] = {"add": operator.add, "mul": operator.mul, "max": max}
+_FOLDS |= {"neg": operator.neg, "abs": abs, "inverse": lambda x: 1 / x}
+_LONGEST_FOLD = 200_000  # bits
+
+
+class Node:
+    """Leaves: number, pi, input (by axis), and ball (a constant that a function encloses).
+
+    Quantities: add, neg, mul, inverse, ipow, pow, max, choose, and the functions.
+    """
+
+    def __init__(self, op: str, args: tuple["Node", ...], detail: Any) -> None:
+        self.op, self.args, self.detail, self.serial = op, args, detail, next(_serials)
+        own = 1 << detail if op == "input" else 0
+        self.axes: int = reduce(operator.or_, (arg.axes for arg in args), own)  # one bit each
+        self.total: bool = op not in PARTIAL and all(arg.total for arg in args)
+
+    def __add__(self, other: "Node") -> "Node":
+        return build("add", self, other)
+
+    def __neg__(self) -> "Node":
+        return build("neg", self)
+
+    def __sub__(self, other: "Node") -> "Node":
+        return self + -other
+
+    def __mul__(self, other: "Node") -> "Node":
+        return build("mul", self, other)
+
+    def __truediv__(self, other: "Node") -> "Node":
+        return self * build("inverse", other)
+
+    def __pow__(self, other: "Node") -> "Node":
+        ratio = other.detail if other.op == "number" else None
+        if ratio == fmpq(1, 2):
+            return build("sqrt", self)
+        if ratio is None or ratio.q != 1 or abs(ratio) > 10**6:
+            return build("pow", self, other)
+        if ratio < 2:
+            return self * ONE if ratio == 1 else ONE / self**-other if ratio else ZERO * self + ONE
+        if self.op == "number" and self.detail.height_bits() * ratio < _LONGEST_FOLD:
+            return number(self.detail ** int(ratio.p))
+        return build("ipow", self, detail=int(ratio.p))
+
+
+_serials = itertools.count()
+_nodes: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+
+
+def build(op: str, *args: Node, detail: Any = None) -> Node:
+    """Simplifies only where the result has a value at exactly the same points."""
+    for index, arg in enumerate(args):
+        logical = op in ("and", "not") or (op, index) == ("choose", 0)
+        require((arg.op in EVENTS) == logical, "a formula mixes up numbers and conditions")
+    short = [a.detail for a in args if a.op == "number" and a.detail.height_bits() < _LONGEST_FOLD]
+    if op in _FOLDS and len(short) == len(args) and (op != "inverse" or short[0] != 0):
+        return number(_FOLDS[op](*short))
+    for a, b in (args, args[::-1]) if op in ("add", "mul") else ():
+        if a is (ZERO if op == "add" else ONE):
+            return b
+        if b.total and (a is ZERO if op == "mul" else a.op == "neg" and a.args[0] is b):
+            return ZERO
+    if op == "mul" and args[0] is args[1]:
+        return build("ipow", args[0], detail=2)
+    if op == "neg" and args[0].op == "neg":
+        return args[0].args[0]
+    if op in ("max", "choose") and args[-1] is args[-2] and args[0].total:
+        return args[-1]
+    if op == "tan":  # the cosine says where it has a value
+        args = args[0], build("cos", args[0])
+    require(len(_nodes) < MOST_NODES, "the formulas are too large")
+    label = (int(detail.p), int(detail.q)) if op == "number" else detail
+    return _nodes.setdefault((op, label, *map(id, args)), Node(op, args, detail))
+
+
+def number(value: fmpq | int) -> Node:
+    return build("number", detail=fmpq(value))
+
+
+ZERO, ONE = number(0), number(1)
+
+
+def in_order(roots: Iterable[Node], parts: Callable[[Node], Iterable[Node]]) -> list[Node]:
+    """Every node reached through `parts`, each after its arguments."""
+    seen, waiting = set(), list(roots)
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen.add(node)
+            waiting += parts(node)
+    return sorted(seen, key=lambda node: node.serial)
+
+
+_NAME = r"[^\W\d]\w*|`(?:[^`]|``)*`"
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME}|\*\*|[<>]=|\S")
+_SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "−": "-", "–": "-", **dict.fromkeys("×·⋅∗", "*")}
+_RELATIONS = ("<", "<=", ">", ">=")
+_BINDING = {"if": 0, "or": 1, "and": 2, **dict.fromkeys(_RELATIONS, 4)}
+_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "**": 8}
+_INFIX: dict[str, Callable[[Node, Node], Node]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "and": lambda a, b: build("and", a, b),
+    "or": lambda a, b: build("not", build("and", build("not", a), build("not", b))),
+}
+
+
+def _tokens(text: object) -> list[str]:
+    require(isinstance(text, str) and len(text) <= LONGEST_FORMULA, "a formula is not short text")
+    # A pasted minus sign may also stand in a number's exponent.
+    text = re.sub(r"(`[^`]*`)|[−–]", lambda match: match[1] or "-", str(text))
+    return [*(_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)), ""]
+
+
+def _name(token: str) -> str | None:
+    if token in ("and", "or", "not", "if", "else", "pi") or not re.fullmatch(_NAME, token):
+        return None
+    return token[1:-1].replace("``", "`") if token[0] == "`" else token
+
+
+def names_in(text: object) -> set[str]:
+    names = (_name(token) for token, after in itertools.pairwise(_tokens(text)) if after != "(")
+    return {name for name in names if name is not None}
+
+
+def parse(text: object, /, **meanings: Node) -> Node:
+    tokens = _tokens(text)[::-1]
+
+    def expect(token: str, node: Node) -> Node:
+        require(tokens.pop() == token, f"the formula {str(text)[:60]!r} is malformed")
+        return node
+
+    def operand() -> Node:
+        spend()
+        token = tokens.pop()
+        if token == "(":
+            return expect(")", expression(0))
+        if token in ("+", "-", "not"):
+            inner = expression(3 if token == "not" else 7)
+            return (
+                build("not", inner) if token == "not" else -inner if token == "-" else inner * ONE
+            )
+        if token in (*_FUNCTIONS, "min", "max") and tokens[-1] == "(":
+            args: list[Node] = []
+            while tokens[-1] == ("," if args else "("):
+                tokens.pop()
+                args.append(expression(0))
+            if token in _FUNCTIONS:
+                require(len(args) == 1, f"{token} takes one argument")
+                return expect(")", build(token, *args))
+            sign: Any = operator.neg if token == "min" else lambda node: node * ONE
+            return expect(")", sign(reduce(lambda a, b: build("max", a, b), map(sign, args))))
+        if (name := _name(token)) is not None:
+            require(name in meanings, f"the name {name[:40]!r} is not defined")
+            return meanings[name]
+        return build("pi") if token == "pi" else number(rational(token))
+
+    def expression(weakest: int) -> Node:
+        left = operand()
+        while _BINDING.get(tokens[-1], -1) >= weakest:
+            links = []
+            while tokens[-1] in _RELATIONS:
+                relation, right = tokens.pop(), expression(5)
+                difference = left - right if relation[0] == ">" else right - left
+                links.append(build(COMPARISONS[len(relation) - 1], difference))
+                left = right
+            if links:
+                left = reduce(_INFIX["and"], links)
+            elif (token := tokens.pop()) == "if":
+                left = build("choose", expect("else", expression(1)), left, expression(0))
+            else:
+                left = _INFIX[token](left, expression(7 if token == "**" else _BINDING[token] + 1))
+        return left
+
+    return expect("", expression(0))

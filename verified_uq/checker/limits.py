@@ -1,0 +1,54 @@
+"""Rejection, and the limits that keep every check finite."""
+
+import time
+from collections.abc import Collection
+from contextvars import ContextVar
+from typing import Any
+
+LARGEST_FILE = 50_000_000
+LONGEST_FORMULA = 2_000_000
+MOST_NODES = 1_000_000
+MOST_MONOMIALS = 6_000
+# The checker may evaluate so many boxes for each leaf of the hints, and so many more.
+BOXES_PER_LEAF, SPARE_BOXES = 5, 5_000
+
+
+class CertificateError(ValueError):
+    """A certificate that is not accepted. The message says why."""
+
+
+class Work:
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.deadline = seconds, time.monotonic() + seconds
+        self.boxes_left = SPARE_BOXES
+
+
+WORK: ContextVar[Work] = ContextVar("work")
+
+
+def spend(boxes: int = 0) -> None:
+    work = WORK.get()
+    work.boxes_left -= boxes
+    if work.boxes_left < 0:
+        raise CertificateError("the claim is not proved by these boxes, or by splitting them")
+    if not time.monotonic() <= work.deadline:
+        raise CertificateError(f"the check is unfinished after {work.seconds:g} s. Raise seconds")
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise CertificateError(reason)
+
+
+def table(value: Any, what: str, needed: Collection[str], optional: Collection[str] = ()) -> Any:
+    """`value`, if it is an object with just these keys."""
+    require(isinstance(value, dict), f"{what} is not a table")
+    for key in (*needed, *value):
+        require(key in value, f"{what} lacks {key!r}")
+        require(key in needed or key in optional, f"{what} has an unknown key {key[:40]!r}")
+    return value
+
+
+def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
+    require(isinstance(value, list) and length in (None, len(value)), f"{what} is not a valid list")
+    return list(value)

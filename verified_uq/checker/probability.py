@@ -1,0 +1,115 @@
+"""The chance of an event within a box, from planes around its boundary (proofs/probability.md)."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from flint import arb, fmpq
+
+from verified_uq.checker.boxes import Box
+from verified_uq.checker.evaluation import Run
+from verified_uq.checker.formulas import COMPARISONS, Node, in_order
+from verified_uq.checker.intervals import ONE, UNIT, ZERO, End, Interval
+from verified_uq.checker.ranges import natural
+from verified_uq.checker.statistics import Measure, Statistic
+from verified_uq.checker.taylor import Model, monomial, product
+
+Chances = tuple[fmpq, fmpq]  # lower bounds, given the box, of being true and of being false
+_MOST_AXES = 6
+
+
+class Probability(Statistic):
+    def contribution(self, box: Box, measure: Measure) -> Sequence[Model]:
+        event, run = self.root, natural(self.program, box)
+        models = [segment.model for segment in box]
+        if run.values[event] is None:
+            run = self.program.run(models, Model.constant)
+        true, false = chances(event, run, measure)
+        if pivot := run.states[event].pivot:
+            runs = (
+                self.program.run(models, Model.constant, {pivot: holds}) for holds in (True, False)
+            )
+            sides = [chances(event, side, measure) for side in runs]
+            shares = chances(pivot, run, measure)
+            true = max(
+                true, sum((_both(p, s[0]) for p, s in zip(shares, sides, strict=True)), fmpq(0))
+            )
+            false = max(
+                false, sum((_both(p, s[1]) for p, s in zip(shares, sides, strict=True)), fmpq(0))
+            )
+        ends = Interval(true, 1 - false), Interval(false, 1 - true)
+        return [Model.constant(share * measure.mass) for share in ends]
+
+    def from_totals(self, *totals: Model) -> Interval:
+        return totals[0].bounds.meet(ONE + -totals[1].bounds).meet(UNIT)
+
+
+def _both(a: fmpq, b: fmpq) -> fmpq:
+    """Fréchet's lower bound."""
+    return max(a + b - 1, fmpq(0))
+
+
+def chances(event: Node, run: Run, measure: Measure) -> Chances:
+    def parts(node: Node) -> Sequence[Node]:
+        return () if node.op in COMPARISONS or run.values[node] is not None else node.args
+
+    found: dict[Node, Chances] = {}
+    for node in in_order([event], parts):
+        if (truth := run.values[node]) is not None or (not parts(node) and run.states[node].doubts):
+            found[node] = fmpq(int(truth is True)), fmpq(int(truth is False))
+        elif node.op in COMPARISONS:
+            found[node] = _between_planes(run.values[node.args[0]], measure)
+        else:
+            a, b = found[node.args[0]], found[node.args[-1]]
+            found[node] = (a[1], a[0]) if node.op == "not" else (_both(a[0], b[0]), max(a[1], b[1]))
+    return found[event]
+
+
+def _between_planes(model: Model, measure: Measure) -> Chances:
+    slopes = {s: abs(float(model.terms.get(monomial(s.axis.index), 0))) for s in measure.random}
+    steepest, ratios = max(slopes.values(), default=0.0), 1.0
+    # Take the steepest axes whose density is known well. The others are independent of these, or
+    # tied to them by the joint density, all of whose variation along them counts as slack.
+    keys: list[int] = []
+    density = measure.density.terms if measure.density else {0: arb(1)}
+    for segment in sorted(slopes, key=slopes.__getitem__, reverse=True)[:_MOST_AXES]:
+        key, ratio = monomial(segment.axis.index), slopes[segment] / (steepest or math.inf)
+        (tilt,), level = segment.plane
+        if ratios * ratio > 1e-14 and level.ball().rad() < ratio * level.ball().mid():
+            keys, ratios = [*keys, key], ratios * ratio
+            density = product(
+                density, {0: level.ball(), key: tilt}, 1 + (measure.density or model).order
+            )
+    tilts, level = Model(density, ZERO, 0).plane(keys)
+    signed, rest = model.plane(keys)
+    if not keys or not rest.bounded or not level.bounded:
+        return fmpq(0), fmpq(0)
+    true = _share_below([-slope for slope in signed], rest.lo, tilts, level.ball())
+    return true, _share_below(signed, -rest.hi, tilts, level.ball())
+
+
+def _share_below(slopes: list[arb], height: End, tilts: list[arb], level: arb) -> fmpq:
+    """A lower bound of P(slopes . s < height), for a density proportional to level + tilts . s."""
+    # With u = (1 ± s)/2 in the unit cube, the half-space is a signed sum of simplices.
+    n, weights = len(slopes), [abs(slope) for slope in slopes]
+    leans = [tilt * slope.sgn() for tilt, slope in zip(tilts, slopes, strict=True)]
+    top = sum(weights, arb(height)) / 2
+    drift = sum((2 * lean / w for lean, w in zip(leans, weights, strict=True)), arb(0)) / (n + 1)
+    volume = mass = arb(0)
+    for vertex in itertools.product((0, 1), repeat=n):
+        depth = top - sum(itertools.compress(weights, vertex), arb(0))
+        if not depth <= 0:
+            depth = depth.nonnegative_part()
+            simplex = math.prod([depth] * n, start=arb((-1) ** sum(vertex)))
+            lean = sum(
+                (lean if far else -lean for lean, far in zip(leans, vertex, strict=True)),
+                drift * depth,
+            )
+            volume, mass = volume + simplex, mass + simplex * (level.mid() + lean)
+    scale = math.prod(weights, start=arb(math.factorial(n)))
+    volume, mass = volume / scale, mass / scale
+    inside = Interval.around(mass - level.rad() * volume).lo
+    outside = Interval.around(level.mid() - mass + level.rad() * (1 - volume)).hi
+    if not (inside > 0 and isinstance(outside, fmpq)):
+        return fmpq(0)
+    return fmpq(Interval.around(arb(inside / (inside + max(outside, fmpq(0))))).lo)

@@ -1,0 +1,184 @@
+"""Proving that a formula has a value, that it has none, or that it is bounded (proofs/range.md)."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from flint import fmpq
+
+from verified_uq.checker import formulas
+from verified_uq.checker.boxes import Box, Segment, Trees, replaced, splits
+from verified_uq.checker.evaluation import Facts, Program, Run, constant
+from verified_uq.checker.facts import bernstein_bounds
+from verified_uq.checker.formulas import Node, build, in_order, parse
+from verified_uq.checker.intervals import WHOLE, ZERO, End, Interval, rational, rough
+from verified_uq.checker.limits import listed, require, spend
+from verified_uq.checker.taylor import Model
+
+# The derivative of y = f(a, b) by each argument. At a kink, one side's is taken.
+_SLOPES = {
+    **{"add": "1; 1", "neg": "-1", "mul": "b; a", "inverse": "-y^2", "ipow": "n * a^(n - 1)"},
+    **{"pow": "b * a^(b - 1); y * log(a)", "abs": "1 if a >= 0 else -1", "exp": "y"},
+    **{
+        "sqrt": "1/(2*y)",
+        "cbrt": "1/(3*y^2)",
+        "log": "1/abs(a)",
+        "sin": "cos(a)",
+        "cos": "-sin(a)",
+    },
+    **{"tan": "1 + y^2", "asin": "1/sqrt(1 - a^2)", "acos": "-1/sqrt(1 - a^2)"},
+    **{"atan": "1/(1 + a^2)", "sinh": "cosh(a)", "cosh": "sinh(a)", "tanh": "1 - y^2"},
+    **{"erf": "2/sqrt(pi) * exp(-a^2)", "Si": "sin(a)/a"},
+}
+
+
+def gradient(root: Node, count: int) -> list[Node]:
+    weights, zero = {root: formulas.ONE}, formulas.ZERO
+    for node in reversed(in_order([root], lambda node: node.args if node.axes else ())):
+        if node not in weights or not (node.args and node.axes):
+            continue
+        weight, a, b = weights[node], node.args[0], node.args[-1]
+        if node.op in ("max", "choose"):
+            first = a if node.op == "choose" else build("nonnegative", a - b)
+            parts = [build("choose", first, weight, zero), build("choose", first, zero, weight)]
+        else:
+            names = {"a": a, "b": b, "y": node, "n": formulas.number(node.detail or 0)}
+            parts = [weight * parse(text, **names) for text in _SLOPES[node.op].split(";")]
+        for arg, part in zip(node.args[-2:], parts, strict=False):
+            weights[arg] = weights.get(arg, zero) + part
+    return [weights.get(build("input", detail=axis), zero) for axis in range(count)]
+
+
+def natural(program: Program, box: Box) -> Run:
+    return program.run([segment.bounds for segment in box])
+
+
+def taylor(program: Program, box: Box) -> Run:
+    return program.run([segment.model for segment in box], Model.constant)
+
+
+def _search(boxes: Iterable[Box | None], remains: Callable[[Box], list[Box]]) -> None:
+    for box in boxes:
+        waiting = [box] if box is not None else []
+        while waiting:
+            spend(1)
+            waiting += remains(waiting.pop())
+
+
+def prove_defined(root: Node, facts: Facts, boxes: Iterable[Box | None]) -> None:
+    program = Program([root], facts)
+
+    def remains(box: Box) -> list[Box]:
+        if not all(form(program, box).states[root].doubts for form in (natural, taylor)):
+            return []
+        require(options := splits(box), "the formula is not shown to have a value everywhere")
+        return options[0]
+
+    _search(boxes, remains)
+
+
+class Descent:
+    """Proves that a formula with a value everywhere is never below a level."""
+
+    def __init__(self, root: Node, facts: Facts, whole: Box, level: End, bernstein: bool) -> None:
+        self._root, self._whole, self._level, self._bernstein = root, whole, level, bernstein
+        self._gradient = gradient(root, len(whole))
+        self._value, self._slopes = Program([root], facts), Program([root, *self._gradient], facts)
+
+    def prove(self, trees: Trees, tree: str) -> None:
+        faces = trees.leaves(tree, self._whole, faces=lambda box: _face(box, self._slopes_on(box)))
+        _search(faces, self._remains)
+
+    def _slopes_on(self, box: Box) -> list[Interval]:
+        run = natural(self._slopes, box)
+        steady = not run.states[self._root].pivot  # no jump
+        pairs = zip(self._gradient, box, strict=True)
+        return [
+            run.values[slope] if steady and segment.curve else WHOLE for slope, segment in pairs
+        ]
+
+    def _remains(self, box: Box) -> list[Box]:
+        root, level, values = self._root, self._level, natural(self._value, box).values
+        if values[root].lo >= level:
+            return []
+        if self._bernstein and bernstein_bounds(root, values, 2_000_000).lo >= level:
+            return []
+        slopes = self._slopes_on(box)
+        if (face := _face(box, slopes)) != box:
+            return [face]
+        centre = tuple(map(_centre, box, slopes))
+        bound = natural(self._value, centre).values[root]
+        require(bound.hi >= level, "the claim is false: the formula takes a value outside it")
+        changes = [
+            g * (x.bounds + -c.bounds) if x.curve else ZERO
+            for g, x, c in zip(slopes, box, centre, strict=True)
+        ]
+        if (
+            sum(changes, bound).lo >= level
+            or taylor(self._value, box).values[root].bounds.lo >= level
+        ):
+            return []
+        require(options := splits(box), "the claim is not proved on a box that cannot be split")
+        if bound.width < -sum(changes, ZERO).lo and all(change.bounded for change in changes):
+            steepest = max(range(len(box)), key=lambda axis: rough(changes[axis].width))
+            options.sort(key=lambda halves: halves[0][steepest] is box[steepest])
+        return options[0]
+
+
+def _face(box: Box, slopes: list[Interval]) -> Box:
+    """Where the formula never falls along an axis, it is least at the lower end, and conversely."""
+    for segment, slope in zip(box, slopes, strict=True):
+        end = (slope.lo >= 0 and segment.lo) or (slope.hi <= 0 and segment.hi)
+        if end and segment.lo is not segment.hi:
+            box = replaced(box, segment.between(end, end))
+    return box
+
+
+def _centre(segment: Segment, slope: Interval) -> Segment:
+    """A point of a curve; Baumann's, if that is known. Other segments are kept whole."""
+    if not segment.curve or segment.lo is segment.hi is not None:
+        return segment
+    z = fmpq(segment.middle)
+    if segment.z.bounded and slope.bounded and slope.lo < 0 < slope.hi:
+        share = rough(-slope.lo / slope.width).as_integer_ratio()
+        z = segment.z.lo + segment.z.width * fmpq(*share)
+    point = segment.within(z)
+    return segment.between(point, point)
+
+
+def witness_boxes(witness: Any, whole: Box) -> list[Box]:
+    """The two points, and the box between them. An axis that is not named stays whole."""
+    boxes = [whole] * 3
+    for axis in (segment.axis for segment in whole if segment.axis.name in witness):
+        piece, *places = listed(witness[axis.name], "a witness", 3)
+        require(0 <= int(piece) < len(axis.pieces), "a witness is outside the support")
+        segment = axis.pieces_from(int(piece), int(piece) + 1)
+        first, second = map(rational, places)
+        pairs = (first, first), (second, second), sorted((first, second))
+        parts = [
+            segment.between(*map(segment.within, p)) if segment.curve else segment for p in pairs
+        ]
+        boxes = list(map(replaced, boxes, parts))
+    return boxes
+
+
+def has_mass(segment: Segment) -> bool:
+    """Every part of a piece that is more than a point has some mass."""
+    if not (segment.curve and segment.lo and segment.hi):
+        return True
+    return constant(segment.lo).misses(constant(segment.hi))
+
+
+def prove_undefined(root: Node, boxes: list[Box], throughout: bool) -> None:
+    program = Program([root])
+    first, second, between = (natural(program, box) for box in boxes)
+    state = between.states[root]
+    if state.void or taylor(program, boxes[2]).states[root].void:
+        return
+    # With no condition open, every doubt is about a part in use. If a divisor has a value all the
+    # way, it is continuous unless it passes 0**0, so it is zero somewhere between the two points.
+    for need, divisor, *_ in () if throughout or state.pivot else state.doubts:
+        parts = in_order([divisor], lambda node: node.args)
+        steady = not any(node.op == "pow" and node.args[1].axes for node in parts)
+        if need == "nonzero" and steady and (first.values[divisor] * second.values[divisor]).hi < 0:
+            return
+    require(False, "the witness does not show that the formula has no value")

@@ -1,0 +1,116 @@
+"""Summing a probability or a moment over boxes, cell by cell (proofs/subdivision.md)."""
+
+import heapq
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import arb
+
+from verified_uq.checker.boxes import Box, splits
+from verified_uq.checker.evaluation import Facts, Program
+from verified_uq.checker.formulas import Node
+from verified_uq.checker.intervals import ONE, WHOLE, ZERO, Interval, rough
+from verified_uq.checker.limits import require, spend
+from verified_uq.checker.ranges import taylor
+from verified_uq.checker.taylor import Model, enclose, exponent_on, monomial
+
+
+class Part(NamedTuple):
+    """What a box adds to the statistic, as models in the unknown constants."""
+
+    minus_width: float  # first, so that a heap has the widest on top
+    serial: int
+    box: Box
+    mass: Interval
+    values: Sequence[Model]
+
+
+class Measure:
+    """The law of the random axes on one box."""
+
+    def __init__(self, box: Box, joint: Program | None) -> None:
+        self.random = [segment for segment in box if segment.axis.random]
+        self.mass = self._plain_mass = ONE
+        for segment in self.random:
+            self.mass = self._plain_mass = self.mass * segment.mass
+        self.density: Model | None = None
+        if joint:
+            self.density = density = taylor(joint, box).values[joint.order[-1]]
+            require(density.bounds.hi >= 0, "a joint density is negative")
+            self.mass = self._plain_integral(density).bounds.meet(density.bounds * self.mass)
+            self.mass = self.mass.maximum(ZERO)
+
+    def integral(self, model: Model) -> Model:
+        return self._plain_integral(model * self.density if self.density else model)
+
+    def _plain_integral(self, model: Model) -> Model:
+        terms, error = model.centred()
+        total = {0: error * self._plain_mass.ball()}
+        for key, term in terms.items():
+            for segment in self.random:
+                power = exponent_on(segment.axis.index, key)
+                term *= segment.moments[power]
+                key -= power * monomial(segment.axis.index)
+            total[key] = total.get(key, arb(0)) + term
+        return Model(total, enclose(total), model.order)
+
+
+class Statistic:
+    def __init__(self, root: Node, facts: Facts, joint: Node | None) -> None:
+        self.root, self.program = root, Program([root], facts)
+        self.joint = Program([joint]) if joint else None
+        self.shift, self._serial = ZERO, 0
+
+    def contribution(self, box: Box, measure: Measure) -> Sequence[Model]:
+        raise NotImplementedError
+
+    def from_totals(self, *totals: Model) -> Interval:
+        raise NotImplementedError
+
+    def prove(self, boxes: list[Box], claim: Interval) -> None:
+        """`boxes` share one cell of the unknown constants, and cover the random axes once."""
+        parts, batch = list(map(self._part, boxes)), 4
+        heapq.heapify(parts)
+        while not claim.holds(bounds := self._total(parts)):
+            shown = f"[{rough(bounds.lo):.9g}, {rough(bounds.hi):.9g}]"
+            require(
+                not claim.misses(bounds), f"the claim is false: a value is within about {shown}"
+            )
+            cells = splits(parts[0].box, random=False)
+            if cells and (batch > 16 + len(boxes) // 2 or not splits(parts[0].box, random=True)):
+                for half in cells[0]:
+                    pairs = ([*zip(box, half, strict=True)] for box in boxes)
+                    self.prove(
+                        [tuple(a if a.axis.random else b for a, b in p) for p in pairs], claim
+                    )
+                return
+            for _ in range(batch):
+                spend(1)
+                for part in self._halves(heapq.heappop(parts)):
+                    heapq.heappush(parts, part)
+            batch = min(2 * batch, 32 + len(parts))
+
+    def _part(self, box: Box) -> Part:
+        spend(1)
+        measure, self._serial = Measure(box, self.joint), self._serial + 1
+        values = self.contribution(box, measure)
+        last = values[-1].terms[0]
+        width = float(last.rad()) if last.is_finite() else rough(WHOLE.hi)
+        return Part(-width, self._serial, box, measure.mass, values)
+
+    def _halves(self, part: Part) -> list[Part]:
+        """Along the axis that gains most; if none gains much, along the least split."""
+        options = [list(map(self._part, halves)) for halves in splits(part.box, random=True)]
+        enough = -0.8 * part.minus_width
+        unsplit = [part._replace(minus_width=0.0)]
+        return min(
+            options,
+            key=lambda pair: min(-sum(p.minus_width for p in pair), enough),
+            default=unsplit,
+        )
+
+    def _total(self, parts: list[Part]) -> Interval:
+        mass = sum((part.mass for part in parts), ZERO)
+        require(mass.holds(ONE), "a joint density does not integrate to 1")
+        columns = zip(*(part.values for part in parts), strict=True)
+        return self.from_totals(*(sum(column[1:], column[0]).meet(WHOLE) for column in columns))

@@ -1,0 +1,69 @@
+"""Saying in plain words what has been proved."""
+
+from typing import Any
+
+from verified_uq.checker.evaluation import constant
+from verified_uq.checker.formulas import parse
+from verified_uq.checker.intervals import Interval
+from verified_uq.checker.problem import Problem
+
+_SUBJECTS = {"range": "the value", "std": "the standard deviation"}
+
+
+def printable(text: str) -> str:
+    """One line, with whatever a terminal would act on spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{key} = {_shown(entry)}" for key, entry in value.items())
+        return f"({', '.join(pairs)})"
+    return f"[{', '.join(map(_shown, value))}]" if isinstance(value, list) else str(value)
+
+
+def _input(name: str, entry: Any) -> str:
+    if isinstance(entry, str):
+        return f"{name} = {entry}"
+    unit = f", in units of {str(entry['unit'])!r}" if "unit" in entry else ""
+    if "interval" in entry:
+        return f"{name} is an unknown constant in {_shown(entry['interval'])}{unit}"
+    rest = {key: value for key, value in entry.items() if key not in ("distribution", "unit")}
+    return f"{name} is random and independent: {entry['distribution']} {_shown(rest)}{unit}"
+
+
+def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
+    given = [_input(name, entry) for name, entry in problem.inputs.items()]
+    given += [
+        f"{_shown(j['support'])} have the joint density {j['density']}" for j in problem.joints
+    ]
+    given += [f"{name} = {text}" for name, text in problem.outputs.items()]
+    unknown = ", ".join(a.name for a in problem.axes if problem.kind == "range" or not a.random)
+    subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
+    if "status" in claim:
+        where = "at some point" if problem.kind == "range" else "with positive probability"
+        found = [
+            f"{problem.text} has no value {where}{unknown and ', for some value of '}{unknown}."
+        ]
+    else:
+        value = (
+            f"is exactly {claim['exact']}"
+            if "exact" in claim
+            else f"lies in [{claim['lower']}, {claim['upper']}]"
+        )
+        proviso = "" if bounds.bounded else ", if it exists"
+        found = [
+            f"{subject} {value}{proviso}{unknown and ', for every possible value of '}{unknown}."
+        ]
+    if problem.limit is not None:
+        limit = constant(parse(problem.limit))
+        verdict = (
+            "safe" if bounds.hi <= limit.lo else "unsafe" if bounds.lo > limit.hi else "undecided"
+        )
+        found.append(f"Against the limit {problem.limit}, the verdict is {verdict}.")
+    lines = ["Given:", *(f"  {printable(line)}" for line in given or ["nothing"])]
+    lines += ["Proved:", *(f"  {printable(line)}" for line in found)]
+    if problem.density:
+        lines.append("Assumed: each joint density is never negative and integrates to 1.")
+    lines.append("Not checked: argmin, argmax, and the inner ends of minimum and maximum.")
+    return "\n".join(lines)
