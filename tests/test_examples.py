@@ -34,11 +34,12 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
-def test_examples_hold_their_answers(path):
+def test_examples_hold_their_answers_and_verify(path):
     results = vuq.load(path).run()
     assert results.keys() == TRUTHS[path.stem].keys()
     for name, result in results.items():
         assert_converged_on(result, *TRUTHS[path.stem][name], slack=1e-10)
+        assert f"the question {name!r} of" in vuq.verify(result.certificate, study=path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")

@@ -26,10 +26,10 @@ __all__ = [
     "Weibull",
     "bernstein",
     "load",
-    "verify",
     "plot_convergence",
     "plot_paving",
     "plot_profile",
+    "verify",
     "write_report",
 ]
 

@@ -5,6 +5,7 @@ input, cut in its standard variable z. Nothing here is trusted.
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
@@ -26,6 +27,7 @@ class Hints:
         self._space = space
         self._numbers: dict[tuple[Any, ...], int] = {}
         self._by_cut: dict[tuple[int, Any], int] = {}
+        self._sizes = Counter[int]()  # of subtrees
         self._owners = {
             axis: name
             for name, layout in space.layouts.items()
@@ -46,7 +48,10 @@ class Hints:
 
     def tree_and_leaves(self, history: History, taken: Mapping[int, int]) -> tuple[str, list[int]]:
         """The steps in preorder, and the solver's numbers for the boxes at the leaves."""
-        tokens, leaves = [], []
+        tokens, leaves, self._sizes = [], [], Counter()
+        if any(layout.selector for layout in self._space.layouts.values()):
+            for box in sorted(taken, reverse=True):
+                self._sizes[box] = 1 + sum(self._sizes[2 * taken[box] + k] for k in (1, 2))
         stack: list[_Entry] = [(0, {})]
         while stack:
             entry = stack.pop()
@@ -88,7 +93,8 @@ class Hints:
         if axis.name == layout.selector:
             return [upper if chosen[name] > cut else lower]
         if axis.name != layout.choices[chosen.get(name, 0)].axis:
-            return [lower]
+            # The chosen piece does not use this axis, so either half will do. Take the finer.
+            return [max(lower, upper, key=lambda half: self._sizes[half[0]])]
         if (row, cut) not in self._by_cut:
             self._by_cut[row, cut] = (
                 self._number("pieces", name, int(cut) + 1)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from verified_uq.checker.boxes import Box
+from verified_uq.checker.boxes import Box, Segment
 from verified_uq.checker.evaluation import Facts, Program, judge
 from verified_uq.checker.formulas import COMPARISONS, EVENTS, Node, in_order
 from verified_uq.checker.intervals import WHOLE, ZERO, Interval
@@ -25,7 +26,7 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
     positive: set[Node] = set()  # above zero wherever they have a value
     analytic: set[Node] = set()  # with a value everywhere, and analytic in the continuous axes
     continuous = [
-        almost_surely and s.axis.random and not any(p.is_atom for p in s.axis.pieces) for s in whole
+        almost_surely and s.axis.random and not all(p.is_atom for p in s.axis.pieces) for s in whole
     ]
     moving = sum(flag << index for index, flag in enumerate(continuous))
     for node in program.order:
@@ -63,7 +64,7 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
 
     # An analytic function that is not zero at one point is zero almost nowhere.
     for attempt in range(2 if moving else 0):
-        sample = [_inside(x, k, attempt) if continuous[k] else x for k, x in enumerate(domain)]
+        sample = [_sample(s, attempt) if continuous[s.axis.index] else s.bounds for s in whole]
         values = program.run(sample).values
         facts.never_zero |= {n for n in analytic if n.op not in EVENTS and values[n].misses(ZERO)}
     for guard in program.guards.values():
@@ -73,12 +74,14 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
     return facts
 
 
-def _inside(x: Interval, position: int, attempt: int) -> Interval:
+def _sample(whole: Segment, attempt: int) -> Interval:
+    """Holds one point of the support's hull, and every atom."""
+    x, position = whole.bounds, whole.axis.index
     share = fmpq(5 + position, 11 + position) if attempt else fmpq(1, 7 + position)
-    if x.bounded:
-        return Interval.at(x.lo + x.width * share)
-    step = share * 1000**attempt
-    return Interval.at(x.hi - step if isinstance(x.hi, fmpq) else max(x.lo, 0) + step)
+    step = share * (x.width if x.bounded else 1000**attempt)
+    point = x.hi - step if isinstance(x.hi, fmpq) else max(x.lo, 0) + step
+    atoms = (piece.support for piece in whole.axis.pieces if piece.is_atom)
+    return reduce(Interval.hull, atoms, Interval.at(point))
 
 
 def _operands(node: Node) -> tuple[Node, ...]:

@@ -88,6 +88,11 @@ def build(op: str, *args: Node, detail: Any = None) -> Node:
         return args[0].args[0]
     if op in ("max", "choose") and args[-1] is args[-2] and args[0].total:
         return args[-1]
+    if op == "choose" and args[0].op in COMPARISONS and args[0].args[0].op == "number":
+        difference = args[0].args[0].detail
+        return (
+            args[1] if difference > 0 or (difference == 0 and args[0].op != "positive") else args[2]
+        )
     if op == "tan":  # the cosine says where it has a value
         args = args[0], build("cos", args[0])
     require(len(_nodes) < MOST_NODES, "the formulas are too large")

@@ -164,6 +164,8 @@ class Interval:
             return (-self).meet(SIGNS)._rising(lambda end: Interval.around(arb(-end).acos()))
         if name == "tan" and not self._wave("cos").misses(ZERO):
             return WHOLE
+        if name == "log" and self.hi <= 0:  # no value; but a power of 0 is then near 0
+            return Interval(MINUS_INF, fmpq(-20_000))
         if name == "Si":
             return Interval.around(self.ball().si())
         x = abs(self) if name == "cosh" else self.meet(SIGNS) if name == "asin" else self

@@ -14,12 +14,15 @@ from verified_uq.checker.limits import require, spend
 from verified_uq.checker.ranges import taylor
 from verified_uq.checker.taylor import Model, enclose, exponent_on, monomial
 
+_WIDEST = 1e100
+
 
 class Part(NamedTuple):
     """What a box adds to the statistic, as models in the unknown constants."""
 
-    minus_width: float  # first, so that a heap has the widest on top
+    rank: float  # first, so that a heap has the most promising on top
     serial: int
+    width: float
     box: Box
     mass: Interval
     values: Sequence[Model]
@@ -95,19 +98,19 @@ class Statistic:
         measure, self._serial = Measure(box, self.joint), self._serial + 1
         values = self.contribution(box, measure)
         last = values[-1].terms[0]
-        width = float(last.rad()) if last.is_finite() else rough(WHOLE.hi)
-        return Part(-width, self._serial, box, measure.mass, values)
+        width = min(float(last.rad()), _WIDEST) if last.is_finite() else _WIDEST
+        return Part(-width, self._serial, width, box, measure.mass, values)
 
     def _halves(self, part: Part) -> list[Part]:
         """Along the axis that gains most; if none gains much, along the least split."""
         options = [list(map(self._part, halves)) for halves in splits(part.box, random=True)]
-        enough = -0.8 * part.minus_width
-        unsplit = [part._replace(minus_width=0.0)]
-        return min(
-            options,
-            key=lambda pair: min(-sum(p.minus_width for p in pair), enough),
-            default=unsplit,
-        )
+        if not options:
+            return [part._replace(rank=0.0)]
+        best = min(options, key=lambda pair: min(pair[0].width + pair[1].width, 0.8 * part.width))
+        if not best[0].width + best[1].width > 0.99 * part.width > 0:
+            return best
+        # No gain, as where the formula has no value: let other boxes go first.
+        return [half._replace(rank=max(half.rank, part.rank / 64)) for half in best]
 
     def _total(self, parts: list[Part]) -> Interval:
         mass = sum((part.mass for part in parts), ZERO)

@@ -5,7 +5,7 @@ for some choice of coefficients within their balls. The choice may vary from poi
 """
 
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from flint import arb, arb_series, fmpq
@@ -19,7 +19,9 @@ _NIL = arb(0)
 _SERIES: dict[str, Callable[[Any], Any]] = {
     "sinh": lambda x: (x.exp() - (-x).exp()) / 2,
     "cosh": lambda x: (x.exp() + (-x).exp()) / 2,
-    "tanh": lambda x: 1 - 2 / ((2 * x).exp() + 1),
+    "tanh": lambda x: reduce(  # each round of y' = 1 - y**2 gains one term
+        lambda y, _: (1 - y * y).integral() + x[0].tanh(), range(x.prec), 0 * x + x[0].tanh()
+    ),
 }
 
 

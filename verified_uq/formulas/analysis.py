@@ -168,7 +168,7 @@ def _shifted(root: Node, threshold: Node) -> Node:
     def branches(node: Node) -> tuple[Node, ...]:
         return node.args[-2:] if node.op in ("min", "max", "choose") else ()
 
-    if not branches(root) or not threshold.total:
+    if not branches(root) or threshold.rational is None:
         return root - threshold
     new: dict[Node, Node] = {}
     for node in graph.in_order([root], branches):
