@@ -22,10 +22,12 @@ def certificate_for(
 ) -> Certificate:
     table = result.to_dict()
     claim: dict[str, Any] = {"lower": table["lower"], "upper": table["upper"]}
+    if result.digits:
+        claim["lower"], claim["upper"] = result.digits
     if progress.exact is not None:
         claim["exact"] = number_text(progress.exact)
-    if progress.undefined:
-        claim["status"] = "undefined"
+    if progress.undefined or progress.infinite:
+        claim["status"] = result.status
     problem = json.loads(json.dumps(question.problem))
     if limit:
         problem["question"]["limit"] = full_text(limit)

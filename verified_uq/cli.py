@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--atol", metavar="X", help="absolute tolerance (default 0)")
     add("--seconds", metavar="S", help="time for each question (default 30)")
     add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
-    add("--method", metavar="NAME", help="enumeration, subdivision or bernstein (default: auto)")
+    add("--method", metavar="NAME", help="closed_form, subdivision, ... (default: auto)")
     add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
     add("--report", metavar="FILE.html", type=Path, help="write a self-contained HTML report")
     add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")

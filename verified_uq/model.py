@@ -3,6 +3,8 @@
 import graphlib
 import math
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Unpack
 
 from verified_uq.arithmetic.bernstein import Bernstein
@@ -16,9 +18,10 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.parser import names_in, quoted
 from verified_uq.formulas.printing import full_text
 from verified_uq.formulas.reading import constant_text, is_sympy, read_constant, read_formula
-from verified_uq.inputs.distributions import Discrete, as_distribution
+from verified_uq.inputs.distributions import Discrete, Distribution, as_distribution
 from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.inputs.pbox import PBox
 from verified_uq.options import Keywords, Options, read_amount
 from verified_uq.planner import answer, working
 from verified_uq.question import Input, Question
@@ -46,6 +49,8 @@ class Model:
         self._inputs: dict[str, Input] = {}
         self._meanings: dict[str, Node] = {}
         self._tables: dict[str, Any] = {}  # each independent input as a study would state it
+        self._symbols = {key.name: key for key in inputs or () if is_sympy(key) and key.is_Symbol}
+        self._uses: dict[str, set[str]] = {}  # the inputs that a law's parameters name
         for key, given in _entries("inputs", inputs):
             with located(f"inputs.{printable(str(key))}"):
                 self._add_input(self._new_name(key), given)
@@ -58,6 +63,7 @@ class Model:
                     )
                 for name in entry.support:
                     self._add_input(self._new_name(name), entry)
+        self._bind_laws()
         self._add_outputs(outputs)
         self._assumptions: dict[Joint, str] = {}
         for index, entry in enumerate(joints, start=1):
@@ -80,6 +86,20 @@ class Model:
     def std(self, formula: object, **options: Unpack[Keywords]) -> Result:
         return self._ask("std", formula, options)
 
+    def moment(self, formula: object, order: int, **options: Unpack[Keywords]) -> Result:
+        """The mean of the formula to the power `order`."""
+        return answer(self._moment(formula, order), Options.read(options))
+
+    def _moment(self, formula: object, order: object) -> Question:
+        if isinstance(order, bool) or not isinstance(order, Integral) or not 0 < int(order) <= 1000:
+            raise InputError(
+                f"order: {shown(order)} is not an order. Give a whole number from 1 to 1000."
+            )
+        question = self._question("mean", formula)
+        text = f"({question.problem['question']['mean']})**{order}"
+        problem = {**question.problem, "question": {"mean": text}}
+        return replace(question, formula=question.formula ** int(order), problem=problem)
+
     def pave(
         self,
         event: object,
@@ -94,6 +114,7 @@ class Model:
         Splitting goes on until the undecided boxes weigh about `undecided` or less.
         """
         question = self._question("probability", event)
+        self._refuse_pboxes(question.formula.inputs)
         if not question.formula.inputs:
             raise InputError(f"{shown(event)} has no uncertain input. Ask for its probability.")
         with located("undecided"):
@@ -114,6 +135,7 @@ class Model:
                     f"the paving was made for another value of {shown(name)}. Pave again, "
                     "with an interval for it if it is to vary."
                 )
+        self._refuse_pboxes(paving.names)
         given: list[Input] = []
         for name in paving.names:
             if name not in self._meanings or name in self._outputs:
@@ -122,12 +144,20 @@ class Model:
         with working(Options(seconds=math.inf)) as budget:
             return weigh(paving, given, budget)
 
+    def _refuse_pboxes(self, names: Iterable[str]) -> None:
+        for name in sorted(names):
+            if isinstance(self._inputs.get(name), PBox):
+                raise InputError(
+                    f"{shown(name)} has unknown parameters, which pavings cannot weigh. "
+                    "Fix them, or ask for the probability."
+                )
+
     def _reached_from(self, formula: object) -> set[str]:
         reached, waiting = set(), _names_in(formula)
         while waiting:
             if (name := waiting.pop()) not in reached:
                 reached.add(name)
-                waiting += _names_in(self._outputs.get(name))
+                waiting += [*_names_in(self._outputs.get(name)), *self._uses.get(name, ())]
         return reached
 
     def _problem(self, names: Collection[str]) -> dict[str, Any]:
@@ -172,7 +202,7 @@ class Model:
         problem = self._problem(self._reached_from(formula)) | {
             "question": {kind: self._text(formula)}
         }
-        return Question(kind, node, self._inputs, problem, assumptions)
+        return Question(kind, node, self._inputs, problem, assumptions, symbols=self._symbols)
 
     def _read(self, formula: object) -> Node:
         return read_formula(formula, self._resolve)
@@ -202,6 +232,34 @@ class Model:
             self._inputs[name], self._meanings[name] = known, graph.variable(name)
         if not isinstance(known, Joint):
             self._tables[name] = constant_text(given) if known is None else known.table
+
+    def _bind_laws(self) -> None:
+        """Give laws the constants that they name. One with unknown parameters is a p-box."""
+        intervals = {n: given for n, given in self._inputs.items() if isinstance(given, Interval)}
+        allowed = {n: node for n, node in self._meanings.items() if node.inputs <= intervals.keys()}
+        for name, law in list(self._inputs.items()):
+            if isinstance(law, Distribution) and (law.names or law.ranges):
+                with located(f"inputs.{printable(name)}"):
+                    for used in sorted(law.names - allowed.keys()):
+                        if used in self._meanings:
+                            raise InputError(
+                                f"{shown(used)} is random. "
+                                "A parameter may name only constants and intervals."
+                            )
+                        raise unknown("name", used, allowed)
+                    self._inputs[name] = law.bound(name, allowed, intervals)
+                    own = {f"{name}.{key}": side for key, side in law.ranges.items()}
+                    for parameter, side in own.items():
+                        if parameter in self._meanings:
+                            raise InputError(
+                                f"{shown(parameter)} is defined twice. Rename one of them."
+                            )
+                        self._inputs[parameter], self._meanings[parameter] = (
+                            side,
+                            graph.variable(parameter),
+                        )
+                        self._uses[parameter] = {name}
+                self._uses[name] = law.names
 
     def _add_outputs(self, outputs: Mapping[Any, object] | None) -> None:
         with located("outputs"):

@@ -10,27 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from verified_uq.arithmetic.decimals import printable_ends
+from verified_uq.arithmetic.decimals import exact_text, printable_ends
 from verified_uq.arithmetic.jit import compile_kernels
 from verified_uq.arithmetic.rounding import require_default_rounding
 from verified_uq.arithmetic.spans import Span
 from verified_uq.certificate import certificate_for
-from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Steps, Stop
-from verified_uq.certified.bernstein_range import bernstein_steps, whole_form, why_not_bernstein
-from verified_uq.certified.definedness import prove_defined
-from verified_uq.certified.enumeration import enumeration_steps, why_not_enumerate
-from verified_uq.certified.extrema import range_steps
-from verified_uq.certified.hints import Hints
-from verified_uq.certified.moments import Moment
-from verified_uq.certified.probability import Probability
-from verified_uq.certified.space import Space
-from verified_uq.certified.subdivision import subdivision_steps
+from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Stop
 from verified_uq.errors import InputError, SolveError
-from verified_uq.formulas.analysis import analyse
 from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.graph import Node, number
 from verified_uq.options import Options
 from verified_uq.question import Question
 from verified_uq.result import Record, Result, Round, Status, Verdict
+from verified_uq.routes import choose
 
 INTERRUPTED = "Stopped by Ctrl-C."
 # A settled verdict ends the work, but not while tighter bounds still cost next to nothing.
@@ -65,7 +57,7 @@ def answer(question: Question, options: Options) -> Result:
 
     try:
         with working(options) as budget:
-            method, steps = _solver(question, options.method, goal, budget)
+            method, steps = choose(question, options.method, goal, budget)
             for progress in steps:
                 gap = max(hi - lo for lo, hi in (progress.minimum, progress.maximum))
                 rounds.append(Round(budget.evaluations, gap))
@@ -87,7 +79,7 @@ def answer(question: Question, options: Options) -> Result:
         )
     with np.errstate(all="ignore"):
         argmin, argmax = progress.extremisers() if progress.extremisers else (None, None)
-    return replace(result(), argmin=argmin, argmax=argmax)
+    return replace(result(), argmin=argmin, argmax=argmax, exact=_symbolic(progress, question))
 
 
 @contextmanager
@@ -104,73 +96,50 @@ def working(options: Options) -> Iterator[Budget]:
             pool.shutdown(cancel_futures=True)
 
 
-def _solver(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
-    kind, formula, inputs = question.kind, question.formula, question.inputs
-    space = Space(formula, inputs, weighted=kind != "range")
-    if method == "bernstein":
-        _insist(
-            method,
-            why_not_bernstein(formula, inputs) if kind == "range" else "it finds ranges only",
-        )
-        if space.axes:
-            return method, bernstein_steps(space, whole_form(formula, inputs), goal, budget)
-    objection = why_not_enumerate(space, kind)
-    if method == "enumeration":
-        _insist(method, objection)
-    if objection is None and (method != "subdivision" or not space.axes):
-        return "enumeration", enumeration_steps(space, kind, budget)
-    if kind == "probability":
-        return "subdivision", subdivision_steps(Probability(space, budget), goal, budget)
-    if space.random and kind != "range":
-        return "subdivision", subdivision_steps(Moment(space, budget, kind), goal, budget)
-    if kind in ("range", "mean"):
-        return "subdivision", range_steps(space, goal, budget)
-    return "subdivision", _no_spread(space, budget)
-
-
-def _insist(method: str, objection: str | None) -> None:
-    if objection:
-        raise SolveError(f"The method {method} declines: {objection}. Leave method out.")
-
-
-def _no_spread(space: Space, budget: Budget) -> Steps:
-    """The variance of what is not random."""
-    if trail := (yield from prove_defined(space, analyse([space.formula], space.domain), budget)):
-        hints = Hints(space)
-        everywhere = [{axis.name: printable_ends(*axis.extent) for axis in space.unknown}]
-        yield Progress(
-            (0.0, 0.0),
-            (0.0, 0.0),
-            lambda: (everywhere, everywhere),
-            Fraction(0),
-            proof=lambda: hints.proof(defined=hints.tree_short_of(trail)),
-        )
-
-
 def _finished(progress: Progress, goal: Goal, limit: Span | None, budget: Budget) -> bool:
-    if progress.undefined or _tight(progress, goal):
+    if progress.undefined or progress.infinite or _tight(progress, goal):
         return True
-    settled = limit is not None and _verdict(progress, limit) != "undecided"
+    settled = limit is not None and _verdict(progress, goal, limit) != "undecided"
     return settled and budget.evaluations > _CHEAP_EVALUATIONS
 
 
 def _tight(progress: Progress, goal: Goal) -> bool:
-    return progress.exact is not None or not any(goal.unmet(progress.minimum, progress.maximum))
+    if progress.exact is not None or (progress.precise and goal.met_by(progress.precise)):
+        return True
+    return not any(goal.unmet(progress.minimum, progress.maximum))
 
 
-def _verdict(progress: Progress, limit: Span) -> Verdict:
+def _digits(progress: Progress, goal: Goal) -> tuple[str, str] | None:
+    """Only where doubles are too coarse for the tolerance, and more is known."""
+    value = progress.precise
+    if not (value and value.bounded and any(goal.unmet(progress.minimum, progress.maximum))):
+        return None
+    width, size = value.hi - value.lo, abs(value).hi
+    if not size or width > size / 10**12:
+        return None
+    allowance = Fraction(goal.atol) + Fraction(goal.rtol) * size
+    count = len(str(int(size / max(width, allowance, size / 10**1000)))) + 3
+    return exact_text(value.lo, count, False), exact_text(value.hi, count, True)
+
+
+def _verdict(progress: Progress, goal: Goal, limit: Span) -> Verdict:
     lower, upper = printable_ends(progress.minimum[0], progress.maximum[1])
     bounds = Span.between(lower, upper) if progress.exact is None else Span.at(progress.exact)
+    if digits := progress.exact is None and _digits(progress, goal):
+        bounds = Span(*map(Fraction, digits))
     if progress.undefined:
         return "undecided"
     return "safe" if bounds.hi <= limit.lo else "unsafe" if bounds.lo > limit.hi else "undecided"
 
 
 def _result(progress: Progress, goal: Goal, limit: Span | None, obstacle: str | None) -> Result:
-    verdict, notes = _verdict(progress, limit) if limit else None, list(progress.notes)
+    verdict, notes = _verdict(progress, goal, limit) if limit else None, list(progress.notes)
     status: Status = "converged"
+    form = _closed_form(progress)
     if progress.undefined:
         status = "undefined"
+    elif progress.infinite:
+        status = "infinite"
     elif not _tight(progress, goal):
         status = "converged" if verdict in ("safe", "unsafe") else "budget"
         if obstacle or status == "converged":
@@ -181,11 +150,11 @@ def _result(progress: Progress, goal: Goal, limit: Span | None, obstacle: str | 
         notes.append(_what_would_decide(progress, limit))
     return Result(
         status=status,
-        rigor="certified" if progress.exact is None else "exact",
+        rigor="certified" if form is None else "exact",
         method=None,
         minimum=EVERYTHING if progress.undefined else printable_ends(*progress.minimum),
         maximum=EVERYTHING if progress.undefined else printable_ends(*progress.maximum),
-        exact=None if progress.exact is None else _symbolic(progress.exact),
+        digits=_digits(progress, goal),
         verdict=verdict,
         notes=notes,
     )
@@ -203,7 +172,13 @@ def _what_would_decide(progress: Progress, limit: Span) -> str:
     )
 
 
-def _symbolic(value: Fraction) -> Any:
-    import sympy
+def _closed_form(progress: Progress) -> Node | None:
+    return progress.closed_form if progress.exact is None else number(progress.exact)
 
-    return sympy.Rational(value.numerator, value.denominator)
+
+def _symbolic(progress: Progress, question: Question) -> Any:
+    if (form := _closed_form(progress)) is None:
+        return None
+    from verified_uq.formulas.to_sympy import to_sympy  # slow to import
+
+    return to_sympy(form, question.symbols)

@@ -57,6 +57,7 @@ class Result:
     argmin: list[Box] | None = None
     argmax: list[Box] | None = None
     exact: Any = None
+    digits: tuple[str, str] | None = None
     estimate: None = None
     confidence: float | None = None
     verdict: Verdict | None = None
@@ -82,7 +83,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as it stands in `vuq run --json`."""
         table = {name: _plain(getattr(self, name)) for name in _KEYS}
-        return table | {"exact": None if self.exact is None else str(self.exact)}
+        table["exact"] = None if self.exact is None else str(self.exact)
+        return table | ({"digits": list(self.digits)} if self.digits else {})
 
     def _repr_html_(self) -> str:
         from verified_uq.report.notebook import result_html

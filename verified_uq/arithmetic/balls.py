@@ -25,7 +25,7 @@ def precision(bits: int) -> Iterator[None]:
     """Work at `bits`, then restore the caller's setting, which is global to the process."""
     with _precision_lock:
         before = ctx.prec, ctx.cap
-        ctx.prec, ctx.cap = bits, 32
+        ctx.prec, ctx.cap = bits, 64
         try:
             yield
         finally:

@@ -2,6 +2,7 @@
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from fractions import Fraction
 
 
 def printable_ends(lo: float, hi: float) -> tuple[float, float]:
@@ -10,13 +11,19 @@ def printable_ends(lo: float, hi: float) -> tuple[float, float]:
 
 
 def _printable_below(value: float) -> float:
-    inside = Decimal(repr(value)) > Decimal.from_float(value)
+    inside = math.isfinite(value) and Decimal(repr(value)) > Decimal.from_float(value)
     return math.nextafter(value, -math.inf) if inside else value + 0.0
 
 
 def rounded_text(value: float, digits: int, up: bool) -> str:
     """The double's exact value, rounded to `digits` significant digits in the given direction."""
     return _rounded(Decimal.from_float(value), digits, up)
+
+
+def exact_text(value: Fraction | float, digits: int, up: bool) -> str:
+    """A rational, rounded likewise."""
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    return _rounded(context.divide(*map(Decimal, value.as_integer_ratio())), digits, up)
 
 
 def _rounded(value: Decimal, digits: int, up: bool) -> str:

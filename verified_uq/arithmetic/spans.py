@@ -127,6 +127,16 @@ def bit_size(value: End) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 
 
+def simplest_between(lo: Fraction, hi: Fraction) -> Fraction:
+    """The rational with the smallest denominator in [lo, hi], by continued fractions."""
+    if lo <= 0 <= hi:
+        return Fraction(0)
+    if math.ceil(lo) <= hi:
+        return Fraction(math.ceil(lo))
+    whole = math.floor(lo)
+    return whole + 1 / simplest_between(1 / (hi - whole), 1 / (lo - whole))
+
+
 def _exact_bits() -> int:
     return 16 * current_precision()
 

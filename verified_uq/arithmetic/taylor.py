@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from verified_uq.arithmetic import elementary, series
+from verified_uq.arithmetic import elementary, series, special
 from verified_uq.arithmetic import taylor_kernels as kernels
 from verified_uq.arithmetic.intervals import Flags, Floats, Intervals
 from verified_uq.arithmetic.monomials import Basis
@@ -148,7 +148,7 @@ class Taylor:
     def apply(self, name: str) -> "Taylor":
         if name == "abs":
             return abs(self)
-        bounds = elementary.FUNCTIONS[name](self.bounds)
+        bounds = special.ON_DOUBLES[name](self.bounds)
         count = self.basis.order + 2
         if name == "sqrt":
             return self._real_power(Intervals.of(0.5), bounds)
@@ -164,7 +164,7 @@ class Taylor:
             rows = self._composed(self._scaled(scale), Intervals.of(1.0), terms)
             return self._settled(rows, bounds, smooth=self.bounds.lo > 0)
         centre = Intervals.of(self._centre())
-        both = series.SERIES[name](Intervals.stack([centre, self.bounds]), count)
+        both = special.SERIES[name](Intervals.stack([centre, self.bounds]), count)
         rows = self._composed(self.rows, centre, [*(term[0] for term in both[:-1]), both[-1][1]])
         inside = self.bounds.magnitude < 1 if name in ("asin", "acos") else None
         return self._settled(rows, bounds, smooth=inside)

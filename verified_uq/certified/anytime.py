@@ -12,10 +12,14 @@ import numpy as np
 
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.arithmetic.rounding import require_default_rounding
+from verified_uq.arithmetic.spans import Span, bit_size
+from verified_uq.formulas.graph import Node
 from verified_uq.result import Box, Enclosure
 
 Output = TypeVar("Output")
 EVERYTHING: Enclosure = (-math.inf, math.inf)
+
+_LONGEST_EXACT = 10_000  # bits; Python refuses to print much longer integers
 
 PRECISION = "Stopped at the precision of doubles: more splitting would not narrow the bounds."
 NEAR_ZERO = (
@@ -35,10 +39,18 @@ class Progress:
     # Computes supersets of the minimisers and of the maximisers.
     extremisers: Callable[[], tuple[list[Box], list[Box]]] | None = None
     exact: Fraction | None = None
+    closed_form: Node | None = None
+    precise: Span | None = None  # encloses both extremes, with more digits than doubles have
     undefined: bool = False
+    infinite: bool = False
     notes: tuple[str, ...] = ()
     # Writes the hints with which a checker can replay these bounds.
     proof: Callable[[], dict[str, Any]] | None = None
+
+    @staticmethod
+    def around(value: Span) -> "Progress":
+        exact = value.exact if bit_size(value.lo) < _LONGEST_EXACT else None
+        return Progress(value.doubles(), value.doubles(), exact=exact, precise=value)
 
 
 Steps: TypeAlias = Iterator[Progress]
@@ -56,6 +68,11 @@ class Goal:
             ends = [end for end in (*minimum, *maximum) if abs(end) < 1e150]
             return self.atol + self.rtol * min(map(abs, ends), default=0.0)
         return self.atol + self.rtol * max(map(abs, ends))
+
+    def met_by(self, value: Span) -> bool:
+        """With room for the digits to be rounded outward."""
+        allowance = Fraction(self.atol) + Fraction(self.rtol) * abs(value).hi
+        return value.bounded and value.hi - value.lo <= allowance * Fraction(9, 10)
 
     def unmet(self, minimum: Enclosure, maximum: Enclosure) -> list[bool]:
         """For the minimum and the maximum, whether the enclosure is too wide as it is reported."""

@@ -46,7 +46,8 @@ class Archive:
         taken = {
             number: step
             for number, step in cells.short_of().items()
-            if not claim[0] <= known[number][0][0] <= known[number][0][1] <= claim[1]
+            if number not in known
+            or not claim[0] <= known[number][0][0] <= known[number][0][1] <= claim[1]
         }
         for number in live.numbers.tolist():
             taken.pop(number, None)

@@ -3,7 +3,6 @@
 See proofs/range.md.
 """
 
-import math
 from collections.abc import Generator
 from fractions import Fraction
 from functools import partial
@@ -13,7 +12,7 @@ import numpy as np
 from verified_uq.arithmetic.balls import PRECISIONS, End
 from verified_uq.arithmetic.intervals import Flags, Integers, Intervals
 from verified_uq.arithmetic.monomials import affordable_order, basis
-from verified_uq.arithmetic.spans import Span
+from verified_uq.arithmetic.spans import Span, simplest_between
 from verified_uq.certified.anytime import Budget, Progress, Stop
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator, doubt_causes
@@ -138,7 +137,7 @@ class _Search:
             lo = first.lo if lower.exact is not None else first.hi
             hi = last.hi if upper.exact is not None else last.lo
             if lo <= hi:
-                points[row][1] = Span.at(_simplest(Fraction(lo), Fraction(hi)))
+                points[row][1] = Span.at(simplest_between(Fraction(lo), Fraction(hi)))
         return points
 
 
@@ -150,13 +149,3 @@ def _nearer_middle(trials: list[Span], at: int) -> End:
 def _cannot_jump(guard: Guard) -> bool:
     # With its conditions settled, a formula can only jump at 0**0.
     return not any(node.op == "pow" and node.args[1].inputs for node in in_order([guard.subject]))
-
-
-def _simplest(lo: Fraction, hi: Fraction) -> Fraction:
-    """The rational with the smallest denominator in [lo, hi], by continued fractions."""
-    if lo <= 0 <= hi:
-        return Fraction(0)
-    if math.ceil(lo) <= hi:
-        return Fraction(math.ceil(lo))
-    whole = math.floor(lo)
-    return whole + 1 / _simplest(1 / (hi - whole), 1 / (lo - whole))

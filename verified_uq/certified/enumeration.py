@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
 
@@ -10,7 +11,7 @@ import numpy as np
 from verified_uq.arithmetic import spans
 from verified_uq.arithmetic.balls import PRECISIONS, precision
 from verified_uq.arithmetic.intervals import Intervals
-from verified_uq.arithmetic.spans import NONNEGATIVE, Span, bit_size
+from verified_uq.arithmetic.spans import NONNEGATIVE, Span
 from verified_uq.certified.anytime import NEAR_ZERO, PRECISION, Budget, Progress, Steps, Stop
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator
@@ -22,13 +23,12 @@ from verified_uq.formulas.graph import in_order
 from verified_uq.formulas.program import Facts, Run
 
 _MOST_OPERATIONS = 30_000
-_LONGEST_EXACT = 10_000  # bits; Python refuses to print much longer integers
 
 
 def why_not_enumerate(space: Space, kind: str) -> str | None:
     if kind == "range" and space.axes:
         return "it finds the range of constants only"
-    if not all(isinstance(axis, Atoms) for axis in space.axes):
+    if space.density or not all(isinstance(axis, Atoms) for axis in space.axes):
         return "an input is neither a constant nor discrete"
     outcomes = math.prod(int(axis.extent[1]) + 1 for axis in space.axes)
     if outcomes > 1 and outcomes * len(in_order([space.formula])) > _MOST_OPERATIONS:
@@ -68,9 +68,8 @@ def enumeration_steps(space: Space, kind: str, budget: Budget) -> Steps:
         if notes:
             mass = _total([w for w, missing in zip(weights, doubted, strict=True) if missing])
             notes += (f"That mass, about {float(mass.hi):.3g}, counts as undecided.",)
-        exact = answer.exact if bit_size(answer.lo) < _LONGEST_EXACT else None
         proof = partial(_proof, space, bits)
-        yield Progress(answer.doubles(), answer.doubles(), exact=exact, notes=notes, proof=proof)
+        yield replace(Progress.around(answer), notes=notes, proof=proof)
     if notes:
         raise Stop("More computing would not help.")
     raise Stop(NEAR_ZERO if answer.lo <= 0 <= answer.hi and kind != "probability" else PRECISION)

@@ -11,8 +11,9 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any, TypeAlias
 
+from verified_uq.arithmetic.balls import End
 from verified_uq.certified.space import Atoms, Axis, Continuous, Space
-from verified_uq.certified.trail import FACES, History, Trail
+from verified_uq.certified.trail import ENDS, FACES, History, Trail
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.printing import number_text
 
@@ -64,7 +65,10 @@ class Hints:
                 stack += self._expanded(*entry, step, history.axes[step], history.cuts[step])[::-1]
         return " ".join(map(str, tokens)), leaves
 
-    def witness(self, first: Sequence[Fraction], second: Sequence[Fraction]) -> Proof:
+    def input_of(self, axis: str) -> str:
+        return self._owners[axis]
+
+    def witness(self, first: Sequence[End], second: Sequence[End]) -> Proof:
         """A proof of `undefined` from two points, given in the coordinates of boxes."""
         axes = {a.name: (a, p, q) for a, p, q in zip(self._space.axes, first, second, strict=True)}
         places = {}
@@ -83,6 +87,8 @@ class Hints:
         self, box: int, chosen: Mapping[str, int], step: int, row: int, cut: Any
     ) -> list[_Entry]:
         lower, upper = (2 * step + 1, chosen), (2 * step + 2, chosen)
+        if row == ENDS:
+            return [self._number("ends"), lower, upper]
         if row == FACES:
             return [self._number("faces"), lower]
         axis = self._space.axes[row]
@@ -120,7 +126,9 @@ class Hints:
         return self._numbers.setdefault(step, len(self._numbers) + 1)
 
 
-def _standard(axis: Axis, t: Fraction) -> str:
+def _standard(axis: Axis, t: End) -> str:
+    if isinstance(t, float):
+        return str(t)
     if isinstance(axis, Continuous):
         anchor, stretch = map(value_of, (axis.coordinate.anchor, axis.coordinate.stretch))
         t = Fraction(anchor.lo + stretch.lo * t)

@@ -1,6 +1,6 @@
 """The joint law of the random axes, on batches of boxes (proofs/moments.md)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -36,6 +36,9 @@ class Measure:
         self.formula = Evaluator(space.axes, [space.formula], self.facts)
         self.density = Evaluator(space.axes, [space.density], Facts()) if space.density else None
 
+        self.weights_vary = bool(
+            space.density and any(a.name in space.density.inputs for a in space.unknown)
+        )
         unknown = len(space.unknown)
         self.outer_basis = basis(unknown, tuple(range(unknown)), min(order, 2))
         outer = [tuple(a - random for a in m if a >= random) for m in self.basis.monomials]
@@ -76,7 +79,7 @@ class Batch:
 
     @cached_property
     def plain_mass(self) -> Intervals:
-        """The mass without the joint density, under which tied axes are uniform."""
+        """The mass under the axes' own laws, without the space's density."""
         return reduce(Intervals.__mul__, self.axis_masses, Intervals.of(np.ones(self.count)))
 
     @cached_property
@@ -92,8 +95,13 @@ class Batch:
         if self.density is None:
             return self.plain_mass, np.zeros(self.boxes.shape)
         integral = self._plain_integral(self.density)
-        mass = integral.terms[0].meet(self.density.bounds * self.plain_mass).clip(0.0, 1.0)
-        return mass, shares_of(integral.blame) * np.fmin(integral.blame.sum(axis=0), mass.width)
+        across_cell, blame = (
+            Taylor.from_terms(self.measure.outer_basis, integral.terms),
+            integral.blame,
+        )
+        blame[len(self.tables) :] += 2 * across_cell.variation()
+        mass = across_cell.bounds.meet(self.density.bounds * self.plain_mass).clip(0.0, 1.0)
+        return mass, shares_of(blame) * np.fmin(blame.sum(axis=0), mass.width)
 
     @cached_property
     def local_density(self) -> tuple[Floats, Floats]:
@@ -103,7 +111,12 @@ class Batch:
         slack = np.array([table.slack for table in self.tables]).reshape(shape)
         if self.density is not None:
             tied = np.flatnonzero(self.measure.tied)
-            tilt[tied], slack[tied] = tilted(self.density, tied.tolist())
+            density, basis = self.density, self.measure.basis
+            for row in tied.tolist():
+                own = Taylor.constant(basis, Intervals.between(1.0, 1.0).spread_to((self.count,)))
+                own.rows[basis.row_of[(row,)]], own.error[:] = tilt[row], slack[row]
+                density *= replace(own, bounds=Intervals.between(np.zeros(self.count), np.inf))
+            tilt[tied], slack[tied] = tilted(density, tied.tolist())
         return tilt, slack
 
     def integral(self, model: Taylor) -> Integral:

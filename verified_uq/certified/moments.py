@@ -24,7 +24,8 @@ class Moment:
     def __init__(self, space: Space, budget: Budget, kind: str) -> None:
         self.measure = Measure(space, budget, integrating=True)
         self._kind, self._powers = kind, 1 if kind == "mean" else 2
-        self._root, self._tails = space.formula, Tails(self.measure)
+        self._root, self._tails = space.formula, Tails(self.measure, budget)
+        self.follows_formula = kind == "mean"
 
     def contribution(self, batch: Batch, settings: Floats) -> Contribution:
         shift, lever = settings
@@ -83,10 +84,9 @@ class Moment:
                 bounds[cut] = bounds[cut].meet(first.hull(second))
         integrals = [bounds * mass for bounds in ranges]
 
-        endless = ~ranges[-1].bounded & ~batch.boxes.bounded.all(axis=0)
+        endless = ~ranges[-1].bounded & ~run.doubted(self._root)
         if endless.any():
-            sizes = self._tails.absolute_moments(batch.subset(endless), self._powers)
-            linear, *squares = (Intervals.between(-size, size) for size in sizes)
+            linear, *squares = self._tails.integrals(batch.subset(endless), self._powers)
             offset, weight = Intervals.of(shift[endless]), mass[endless]
             about_shift = [linear - offset * weight]
             about_shift += [x - linear * offset * 2.0 + offset**2 * weight for x in squares]

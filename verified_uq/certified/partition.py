@@ -16,6 +16,7 @@ from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.columns import Columns
 from verified_uq.certified.measure import Batch
 from verified_uq.certified.statistic import Statistic
+from verified_uq.certified.trail import ENDS
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,19 @@ class Plan:
 
 
 class Partition:
-    def __init__(self, statistic: Statistic, budget: Budget) -> None:
+    def __init__(self, statistic: Statistic, budget: Budget, trends: Integers) -> None:
         self._statistic, self._budget, self._measure = statistic, budget, statistic.measure
         self.geometry = Geometry(self._measure.space.unknown)
         self.archive = Archive(self._measure.space, self._measure.basis.order)
-        first = np.array([0])
-        self.cells = Cells(self.geometry.whole.ends, np.array([False]), np.zeros((2, 1)), first)
-        root = np.zeros((len(self._measure.segments), 1), dtype=np.int64)
-        self.boxes = self._evaluated(self.cells, first, first, root)
+        cells, numbers = self.geometry.whole, np.array([0])
+        if trends.any():  # the extremes are reached on two opposite faces
+            corners = np.where(trends[:, None] * [-1, 1] < 0, cells.lo, cells.hi)
+            cells = self.geometry.points(corners).where(trends[:, None] != 0, cells)
+            numbers = self.archive.cells.add(numbers, ENDS, 0.0)
+        count = len(numbers)
+        self.cells = Cells(cells.ends, np.zeros(count, dtype=bool), np.zeros((2, count)), numbers)
+        root = np.zeros((len(self._measure.segments), count), dtype=np.int64)
+        self.boxes = self._evaluated(self.cells, np.arange(count), 0 * numbers, root)
 
     def batch(self, chosen: Integers) -> Batch:
         cells = Intervals(self.cells.ends[..., self.boxes.cell[chosen]])

@@ -15,10 +15,11 @@ from verified_uq.certified.anytime import Budget, Stop
 from verified_uq.certified.evaluator import Evaluator, doubt_causes
 from verified_uq.certified.space import Unknown
 from verified_uq.formulas.analysis import with_thresholds_inside
-from verified_uq.formulas.constants import approximately, value_of
+from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node, call
 from verified_uq.formulas.program import COMPARISONS, Facts, events_in
 from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pieces import Curve, split_mass, support_of
 from verified_uq.question import Input
@@ -55,8 +56,8 @@ class _Side:
                 if isinstance(curve, Curve):
                     self._centre, self._scale = _centre_and_scale(curve)
         else:
-            interval = given.support[name] if isinstance(given, Joint) else given
-            span = value_of(interval.lower).hull(value_of(interval.upper))
+            assert isinstance(given, Joint | Interval)
+            span = (given.support[name] if isinstance(given, Joint) else given).span
         self._random = isinstance(given, Distribution)
         self.lo, self.hi = span.doubles()
         self.axis = Unknown(name, Span.between(self.lo, self.lo), Span.between(self.hi, self.hi))

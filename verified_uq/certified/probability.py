@@ -13,6 +13,8 @@ from verified_uq.result import Enclosure
 
 
 class Probability:
+    follows_formula = True
+
     def __init__(self, space: Space, budget: Budget) -> None:
         self.measure = Measure(space, budget, integrating=False)
 
@@ -27,7 +29,12 @@ class Probability:
             [chances.true, chances.false, void], [not_false, not_true, run.doubted(event)]
         )
         blame = chances.blame * mass.hi * ~void + mass_blame * not_false
-        settled = np.logical_or(*run.truth[event]) | void
+        # Under a law with unknown parameters, only a box that adds no mass is done with.
+        settled = (
+            run.truth[event][1]
+            if self.measure.weights_vary
+            else np.logical_or(*run.truth[event]) | void
+        )
         return Contribution(shares * mass, blame, chances.pull * mass.hi, settled, void & False)
 
     def summary(self, totals: Intervals, pull: Floats, settings: Floats) -> Summary:

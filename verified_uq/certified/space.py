@@ -12,12 +12,15 @@ import numpy as np
 from verified_uq.arithmetic.balls import End
 from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import Span
+from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
 from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.pbox import PBox, fixed_form
 from verified_uq.inputs.pieces import Atom, Coordinate, Weighted
 from verified_uq.inputs.standard import Uniform
 from verified_uq.question import Input
@@ -47,7 +50,7 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Continuous:
-    """A random coordinate; a `tied` one is uniform, and weighted by the joint density."""
+    """A random coordinate; `Space.density` weights a `tied` one further."""
 
     name: str
     coordinate: Coordinate
@@ -132,7 +135,7 @@ class Space:
     """Random axes come first and unknown constants last. Axes are independent unless tied."""
 
     def __init__(self, formula: Node, inputs: Mapping[str, Input], weighted: bool = True) -> None:
-        self.original = formula
+        self._inputs = inputs
         self.random: list[Continuous | Atoms] = []
         self.unknown: list[Unknown] = []
         self.meanings: dict[str, Node] = {}
@@ -153,12 +156,54 @@ class Space:
     def _declare(self, name: str, given: Input, weighted: bool) -> None:
         if isinstance(given, Distribution):
             self.meanings[name] = self._law(name, given.pieces)
+        elif isinstance(given, PBox):
+            self._pbox(name, given, weighted)
         elif isinstance(given, Joint) and weighted:
             self._joint(given)
         else:
             interval = given.support[name] if isinstance(given, Joint) else given
             self.unknown.append(Unknown(name, value_of(interval.lower), value_of(interval.upper)))
             self.meanings[name], self.layouts[name] = graph.variable(name), Layout([Choice(name)])
+
+    def _pbox(self, name: str, pbox: PBox, weighted: bool) -> None:
+        """Fixed laws, named x#0, x#1, ... and chosen by x#, whose weight holds all that varies."""
+        for parameter in pbox.parameters:
+            if parameter not in self.meanings:
+                self._declare(parameter, self._inputs[parameter], weighted)
+        domain, count = Domain({axis.name: axis.span for axis in self.unknown}), len(pbox.branches)
+        if not weighted and count > 1 and any(b.low or b.high for b in pbox.branches):
+            raise SolveError(
+                f"The support of {name}, a truncated mixture with unknown parameters, is not "
+                "known exactly. Truncate its components instead, or make it an interval."
+            )
+        selector = self._law(
+            f"{name}#", [(ONE / count, Atom(graph.number(k))) for k in range(count)]
+        )
+        value = factor = ONE
+        for k, branch in enumerate(pbox.branches):
+            curve, weight = branch.piece, branch.weight * count
+            if isinstance(curve, Atom):
+                x = curve.value
+            else:
+                law, z, ratio = fixed_form(
+                    curve.coordinate.law, t := graph.variable(self._fresh()), domain
+                )
+                x = curve.location + curve.scale * z
+                x, weight = graph.call("exp", x) if curve.exponential else x, weight * ratio
+                self._add(
+                    Continuous(
+                        t.detail, Coordinate(law), tied=t.detail in branch.inside(x, weight).inputs
+                    )
+                )
+                self.layouts[f"{name}#{k}"] = Layout([Choice(t.detail)])
+            own = branch.clipped(x), branch.inside(x, weight)
+            if k:
+                chosen = graph.compare(selector, ">=", graph.number(k))
+                own = graph.choose(chosen, own[0], value), graph.choose(chosen, own[1], factor)
+            value, factor = own
+        self.meanings[name] = value
+        if weighted and factor is not ONE:
+            self.density = (self.density or ONE) * factor
 
     def _joint(self, joint: Joint) -> None:
         volume = ONE

@@ -34,6 +34,7 @@ class Summary:
 
 class Statistic(Protocol):
     measure: Measure
+    follows_formula: bool  # it never falls unless the formula does somewhere
 
     def contribution(self, batch: Batch, settings: Floats) -> Contribution: ...
 

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.arithmetic.intervals import Integers, Intervals
 from verified_uq.certified.anytime import NEAR_ZERO, PRECISION, Budget, Goal, Progress, Steps, Stop
 from verified_uq.certified.boxes import clustered, cut_points
 from verified_uq.certified.hints import Hints
+from verified_uq.certified.monotone import trends
 from verified_uq.certified.partition import Partition
 from verified_uq.certified.places import describe_box, describe_guards
 from verified_uq.certified.refinement import Refiner
@@ -24,8 +25,16 @@ _UNDECIDABLE = "More splitting would not help: the gap is the mass on which ther
 
 
 def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps:
-    space, partition = statistic.measure.space, Partition(statistic, budget)
-    refiner, names = Refiner(partition), [axis.name for axis in space.unknown]
+    space = statistic.measure.space
+    names = [axis.name for axis in space.unknown]
+    # With a single unknown constant the search is cheap, and it also narrows argmin and argmax.
+    pinned = (
+        trends(space)
+        if len(names) > 1 and statistic.follows_formula
+        else np.zeros(len(names), dtype=np.int64)
+    )
+    partition = Partition(statistic, budget, pinned)
+    refiner = Refiner(partition)
     reached_low, reached_high, endless_rounds = math.inf, -math.inf, 0
     while True:
         cells, boxes = partition.cells, partition.boxes
@@ -51,7 +60,14 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
             raise SolveError("The bounds contradict each other, so a density is not a density.")
         raw = (low[regions[0]].min(), reached_low), (reached_high, high[regions[1]].max())
         minimum, maximum = (statistic.reported((float(lo), float(hi))) for lo, hi in raw)
-        extremisers = partial(_extremisers, names, [Intervals(cells.ends[..., r]) for r in regions])
+        extremisers = partial(
+            _extremisers,
+            names,
+            [
+                Intervals(cells.ends[..., r]).where(pinned[:, None] == 0, partition.geometry.whole)
+                for r in regions
+            ],
+        )
         unmet, allowance = goal.unmet(minimum, maximum), goal.allowance(minimum, maximum)
         if not any(unmet) and (plan := refiner.locate(holds_minimum | holds_maximum)):
             partition.carry_out(plan, summary.bounds)
@@ -59,7 +75,11 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
         live = partition.snapshot(summary.bounds, ~cells.probe)
         proof = partial(partition.archive.proof, live, (raw[0][0], raw[1][1]))
         yield Progress(
-            minimum, maximum, extremisers if names else None, notes=summary.notes, proof=proof
+            minimum,
+            maximum,
+            extremisers if names else None,
+            notes=summary.notes + _trend_notes(names, pinned),
+            proof=proof,
         )
         if not any(unmet):
             return
@@ -88,6 +108,19 @@ def subdivision_steps(statistic: Statistic, goal: Goal, budget: Budget) -> Steps
         else:
             undecidable = summary.floor.max() > allowance / 2
             raise Stop(_UNDECIDABLE if undecidable else NEAR_ZERO if may_be_zero else PRECISION)
+
+
+def _trend_notes(names: list[str], pinned: Integers) -> tuple[str, ...]:
+    ends = [
+        f"{name} at its {'upper' if trend > 0 else 'lower'} end"
+        for name, trend in zip(names, pinned, strict=True)
+        if trend
+    ]
+    note = (
+        f"By monotonicity the maximum is reached with {', '.join(ends)}, "
+        "and the minimum at the opposite ends. Other values may reach them too."
+    )
+    return (note,) if ends else ()
 
 
 def _in_units_of(raw: Enclosure, shown: Enclosure, allowance: float) -> float:

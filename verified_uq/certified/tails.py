@@ -1,19 +1,25 @@
-"""Bounding a moment on boxes that reach infinity (proofs/moments.md)."""
+"""Bounding a moment on boxes that reach infinity or a singular point (proofs/moments.md)."""
 
 import numpy as np
 
 from verified_uq.arithmetic import elementary
+from verified_uq.arithmetic.balls import PRECISIONS, precision
 from verified_uq.arithmetic.intervals import Floats, Intervals
+from verified_uq.arithmetic.spans import Span
+from verified_uq.certified.anytime import Budget
+from verified_uq.certified.approach import Approach
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.measure import Batch, Measure
 from verified_uq.certified.space import Continuous
 from verified_uq.formulas.graph import variable
 from verified_uq.formulas.program import Facts
 
+_MOST_SINGLY = 256
+
 
 class Tails:
-    def __init__(self, measure: Measure) -> None:
-        self._measure = measure
+    def __init__(self, measure: Measure, budget: Budget) -> None:
+        self._measure, self._budget, self._approach = measure, budget, Approach(measure.space)
         self._laws: dict[int, Evaluator] = {}
         for row, axis in enumerate(measure.space.random):
             if isinstance(axis, Continuous) and not axis.span.bounded:
@@ -21,7 +27,26 @@ class Tails:
                 roots = [axis.coordinate.density(t), *axis.coordinate.decay(t)]
                 self._laws[row] = Evaluator([axis], roots, Facts())
 
-    def absolute_moments(self, batch: Batch, powers: int) -> list[Floats]:
+    def integrals(self, batch: Batch, powers: int) -> list[Intervals]:
+        """Of the formula's powers from 1 up: in doubles if that gives a bound, else one by one."""
+        sizes = np.full((powers, batch.count), np.inf)
+        if (tails := np.asarray(~batch.boxes.bounded.all(axis=0))).any():
+            sizes[:, tails] = self._absolute_moments(batch.subset(tails), powers)
+        integrals = [Intervals.between(-size, size) for size in sizes]
+        left = np.flatnonzero(sizes[-1] == np.inf)
+        if len(left) > _MOST_SINGLY:
+            return integrals
+        values = self._measure.formula.spans(batch.boxes[:, left])
+        for index, box in zip(left, zip(*values, strict=True), strict=True):
+            self._budget.check()
+            masses = [Span.between(*mass.ends[:, index]) for mass in batch.axis_masses]
+            with precision(PRECISIONS[0]):
+                for power, integral in enumerate(integrals, start=1):
+                    if found := self._approach.integral(box, masses, power):
+                        integral[index] = integral[index].clip(*found.doubles())
+        return integrals
+
+    def _absolute_moments(self, batch: Batch, powers: int) -> list[Floats]:
         """Upper bounds of the integral of |formula|**k over each box, for k from 1 to `powers`."""
         rows = list(self._laws)
         ends = batch.boxes[rows]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from verified_uq.arithmetic.intervals import Integers
 
 FACES = -1  # in place of an axis: the box was replaced by a face, which takes the lower number
+ENDS = -2  # or by the two faces on which a monotone statistic is least and greatest
 
 
 class History(NamedTuple):

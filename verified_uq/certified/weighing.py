@@ -44,6 +44,7 @@ def weigh(paving: Paving, inputs: Sequence[Input], budget: Budget) -> tuple[floa
             outside += split_mass(given.pieces, lo, False)[0][1]
             outside += split_mass(given.pieces, hi, True)[1][1]
             continue
+        assert isinstance(given, Joint | Interval)
         axis = _axis(name, given.support[name] if isinstance(given, Joint) else given)
         if axis.extent[0] < lo or axis.extent[1] > hi:
             raise InputError(

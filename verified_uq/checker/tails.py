@@ -1,7 +1,7 @@
 """Bounding a moment on a box that reaches infinity (proofs/moments.md).
 
 A tail |z| >= z0 > 0 has two gauges, log(|z|/z0) and |z|/z0 - 1, which run from 0 to infinity.
-A form is a list of intervals [c, p1, p2, ...], and bounds a function by the ends of c + sum(p gauge).
+A form is a list of intervals [c, p1, p2, ...], and bounds a function.
 """
 
 from collections.abc import Callable

@@ -19,6 +19,7 @@ from verified_uq.formulas.program import COMPARISONS, Facts, Program, Run
 
 BERNSTEIN_WORK = 10_000
 MOST_BERNSTEIN_FORMS = 20
+_ZERO_KEEPING = ("neg", "mul", "div", "pow", "ipow", "abs", "sqrt", "cbrt")
 
 
 def analyse(
@@ -116,7 +117,7 @@ def _almost_never_zero(
     analytic: set[Node] = set()
     for node in program.order:
         guard = program.guards.get(node)
-        kinked = node.op in ("min", "max", *COMPARISONS) or node.detail in ("abs", "cbrt")
+        kinked = node.op in ("min", "max", "tail", *COMPARISONS) or node.detail in ("abs", "cbrt")
         kinked = kinked and node.op != "input"
         if guard is None:
             smooth = defined = True
@@ -133,11 +134,18 @@ def _almost_never_zero(
     inputs = {name: points[name] if name in random else [domain[name]] * count for name in domain}
     with precision(PRECISIONS[0]):
         run = Run(program, Precise(count), inputs)
-    return {
+    # This set is about the points where a node has a value.
+    never_zero = positive | {
         node
         for node in analytic
         if not node.is_event and any(span.lo > 0 or span.hi < 0 for span in run.values[node])
     }
+    for node in program.order:
+        kind = node.detail if node.op == "call" else node.op
+        factors = node.args[:1] if kind in ("div", "pow") else node.args
+        if kind in _ZERO_KEEPING and all(factor in never_zero for factor in factors):
+            never_zero.add(node)
+    return never_zero
 
 
 def _sample_points(span: Span, position: int) -> list[Span]:

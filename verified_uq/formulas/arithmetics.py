@@ -2,11 +2,12 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from verified_uq.arithmetic import elementary, spans
+from verified_uq.arithmetic import elementary, spans, special
 from verified_uq.arithmetic.intervals import Flags, Intervals
 from verified_uq.arithmetic.monomials import Basis
 from verified_uq.arithmetic.spans import Span
@@ -61,6 +62,13 @@ def _operate(
     return power(*args) if node.op == "pow" else _OPERATORS[node.op](*args)
 
 
+def on_spans(node: Node, args: Sequence[Span]) -> Span:
+    if node.op == "tail":
+        return special.at_corners(node.detail, *args)
+    result: Span = _operate(node, args, spans.power, lambda name, x: special.ON_SPANS[name](x))
+    return result
+
+
 class Natural:
     """Plain interval arithmetic in doubles."""
 
@@ -71,8 +79,10 @@ class Natural:
         return value.doubles.spread_to((self.count,))
 
     def operate(self, node: Node, args: Sequence[Intervals]) -> Intervals:
+        if node.op == "tail":
+            return special.by_spans(partial(special.at_corners, node.detail), *args)
         result: Intervals = _operate(
-            node, args, elementary.power, lambda name, x: elementary.FUNCTIONS[name](x)
+            node, args, elementary.power, lambda name, x: special.ON_DOUBLES[name](x)
         )
         return result
 
@@ -98,10 +108,7 @@ class Precise:
         return [value.span] * self.count
 
     def operate(self, node: Node, args: Sequence[list[Span]]) -> list[Span]:
-        return [
-            _operate(node, column, spans.power, lambda name, x: spans.FUNCTIONS[name](x))
-            for column in zip(*args, strict=True)
-        ]
+        return [on_spans(node, column) for column in zip(*args, strict=True)]
 
     def bounds(self, value: list[Span]) -> Intervals:
         return Intervals(np.array([span.doubles() for span in value]).reshape(-1, 2).T.copy())
@@ -134,6 +141,10 @@ class Taylors:
         return Taylor.constant(self.basis, value.doubles.spread_to((self.count,)))
 
     def operate(self, node: Node, args: Sequence[Taylor]) -> Taylor:
+        if node.op == "tail":
+            bounds = Natural(self.count).operate(node, [arg.bounds for arg in args])
+            shares = shares_of(np.sum([arg.shares() for arg in args], axis=0))
+            return Taylor.constant(self.basis, bounds, shares)
         result: Taylor = _operate(node, args, Taylor.power, lambda name, x: x.apply(name))
         return result
 

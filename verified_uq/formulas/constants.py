@@ -14,7 +14,7 @@ from verified_uq.formulas.program import Facts, Program, Run
 
 
 @lru_cache(maxsize=4096)
-def _span_at(node: Node, bits: int) -> Span | None:
+def span_at(node: Node, bits: int) -> Span | None:
     if node.op == "number":
         return Span.at(node.detail)
     with precision(bits):
@@ -30,7 +30,7 @@ def is_tight(span: Span) -> bool:
 def span_of(node: Node, bits: int = 0) -> Span | None:
     """A tight enclosure, of at least `bits` if possible; None if no value could be shown."""
     for tried in [b for b in PRECISIONS if b >= bits] or [bits]:
-        span = _span_at(node, tried)
+        span = span_at(node, tried)
         if span is not None and is_tight(span):
             break
     return span
@@ -51,7 +51,7 @@ def value_of(node: Node) -> Span:
 
 def ball_of(node: Node) -> arb:
     """The constant at Arb's current precision."""
-    span = _span_at(node, current_precision())
+    span = span_at(node, current_precision())
     return arb.nan() if span is None else span.ball()
 
 

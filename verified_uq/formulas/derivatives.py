@@ -26,6 +26,8 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "cosh": lambda x, y: call("sinh", x),
     "tanh": lambda x, y: 1 - y**2,
     "erf": lambda x, y: 2 / call("sqrt", graph.PI) * call("exp", -(x**2)),
+    "erfc": lambda x, y: -_SLOPES["erf"](x, y),
+    "lgamma": lambda x, y: call("digamma", x),
 }
 
 
@@ -34,6 +36,8 @@ def _passed_down(node: Node, weight: Node) -> list[tuple[Node, Node]]:
     a, b = node.args[0], node.args[-1]
     if node.op in ("add", "sub"):
         return [(a, weight), (b, weight if node.op == "add" else -weight)]
+    if node.op == "tail":  # its slope is not known; 1/0 is enclosed by the whole line
+        return [(arg, weight * (ONE / ZERO)) for arg in node.args]
     if node.op == "neg":
         return [(a, -weight)]
     if node.op == "mul":
@@ -45,7 +49,7 @@ def _passed_down(node: Node, weight: Node) -> list[tuple[Node, Node]]:
     if node.op == "pow":
         return [(a, weight * (b * a ** (b - 1))), (b, weight * (node * call("log", a)))]
     if node.op == "call":
-        return [(a, weight * _SLOPES[node.detail](a, node))]
+        return [(a, weight * _SLOPES[node.detail](a, node))] if a.inputs else []
     first, second = node.args[-2:]
     taken = a if node.op == "choose" else graph.compare(a, ">=" if node.op == "max" else "<=", b)
     return [(first, graph.choose(taken, weight, ZERO)), (second, graph.choose(taken, ZERO, weight))]

@@ -29,7 +29,7 @@ class Node:
     """`op` applied to `args`. `detail` is a number's value, a name, or an integer exponent.
 
     Leaves: number, pi, input, and ball (a constant that only Arb can compute).
-    Quantities: add, sub, mul, div, neg, ipow, pow, call, min, max, choose.
+    Quantities: add, sub, mul, div, neg, ipow, pow, call, min, max, choose, and tail (of a law).
     Events: positive and nonnegative (of one quantity), and, or, not.
     """
 
@@ -125,6 +125,11 @@ def variable(name: str) -> Node:
 def computed(compute: Callable[[], arb]) -> Node:
     """A constant that `compute` encloses at Arb's current precision."""
     return _make("ball", detail=compute)
+
+
+def tail(chance: Callable[..., arb], *args: Node) -> Node:
+    """A probability that is monotone in each argument, and that only Arb can compute."""
+    return _make("tail", *args, detail=chance)
 
 
 ZERO, ONE, PI = number(0), number(1), _make("pi")
@@ -254,7 +259,11 @@ def rebuilt(node: Node, args: Iterable[Node]) -> Node:
         return power(args[0], number(node.detail))
     if node.op == "call":
         return call(node.detail, *args)
-    return _BUILDERS[node.op](*args) if node.op in _BUILDERS else _make(node.op, *args)
+    return (
+        _BUILDERS[node.op](*args)
+        if node.op in _BUILDERS
+        else _make(node.op, *args, detail=node.detail)
+    )
 
 
 def in_order(

@@ -1,28 +1,41 @@
 """The distributions that users name: their parameters, checks and standard forms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, ClassVar
 
 from flint import arb
 
+from verified_uq.arithmetic.spans import Span
 from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately, order_of, value_of
+from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, PI, ZERO, Node, call
+from verified_uq.formulas.parser import quoted
 from verified_uq.formulas.printing import full_text, to_text
-from verified_uq.formulas.reading import constant_text, read_constant
+from verified_uq.formulas.reading import (
+    constant_text,
+    infinite_sign,
+    is_sympy,
+    read_constant,
+    read_formula,
+)
 from verified_uq.inputs import standard
 from verified_uq.inputs.from_scipy import scipy_table
 from verified_uq.inputs.interval import (
     Interval,
     Limit,
     labelled,
+    read_interval,
     read_list,
     read_truncation,
     read_unit,
 )
-from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Weighted, normalised, truncated
+from verified_uq.inputs.pbox import Branch, PBox, cut_to, uncut
+from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Part, Weighted, normalised, truncated
 
 FAMILIES: dict[str, type["Distribution"]] = {}
 # Weights this close to summing to 1, such as three floats 1/3, are divided by their sum.
@@ -52,23 +65,125 @@ class Distribution:
             with located(name):
                 self.parameters[name] = self._read(name, value)
         self.truncation: tuple[Limit, Limit] = (None, None)
-        self.pieces = self._pieces(self.parameters)
         if truncate is not None:
-            self.truncation = read_truncation(truncate)
-            self.pieces = truncated(self.pieces, *self.truncation)
-            given["truncate"] = truncate
+            self.truncation, given["truncate"] = read_truncation(truncate), truncate
+        # The model's inputs that its parameters name, and the parameters given as ranges.
+        self.names: set[str] = set()
+        self.ranges: dict[str, Interval] = {}
+        for key, entry in _entries(self.parameters):
+            if isinstance(entry, Distribution):
+                self.names |= entry.names
+                self.ranges |= {f"{key}.{name}": side for name, side in entry.ranges.items()}
+            elif isinstance(entry, Interval):
+                self.ranges[key] = entry
+            else:
+                self.names |= entry.inputs
+        if not self.names and self.ranges:  # its faults can be found now
+            self.bound("", {}, {})
+        elif not self.names:
+            self._check(self.parameters, Domain({}))
+            self.pieces = self._pieces(self.parameters)
+            if truncate is not None:
+                self.pieces = truncated(self.pieces, *self.truncation)
         written = {name: self._written(name, value) for name, value in given.items()}
         self.table = labelled({"distribution": self.family, **written}, self.unit)
 
+    def bound(
+        self, name: str, meanings: Mapping[str, Node], unknown: Mapping[str, Interval]
+    ) -> "PBox | Distribution":
+        """The law of the input `name`. `meanings` puts each of `names` in terms of `unknown`."""
+        own = {f"{name}.{key}": side for key, side in self.ranges.items()}
+        used = {n for key in self.names for n in meanings[key].inputs}
+        sides = {n: side for n, side in unknown.items() if n in used} | own
+        domain = Domain({n: side.span for n, side in sides.items()})
+        if not sides:
+            return self._with_constants(meanings)
+        branches = self.branches(meanings, domain, name)
+        middle = Domain({n: Span.at(Fraction(s.lo + s.hi) / 2) for n, s in domain.ranges.items()})
+        if not branches or middle.span(branches[0].weight) is None:
+            raise InputError("truncate: the law has no mass there. Widen the truncation.")
+        centres = {n: (side.lower + side.upper) / 2 for n, side in sides.items()}
+        central = {n: graph.substitute(meanings[n], centres) for n in self.names}
+        return PBox(branches, sides, partial(self._with_constants, central))
+
+    def _with_constants(self, meanings: Mapping[str, Node]) -> "Distribution":
+        def fixed(entry: Any) -> Any:
+            if isinstance(entry, list | tuple):
+                return type(entry)(map(fixed, entry))
+            if isinstance(entry, Distribution):
+                return entry._with_constants(meanings)
+            if isinstance(entry, Interval):
+                return (entry.lower + entry.upper) / 2
+            return graph.substitute(entry, meanings)
+
+        ends = [
+            end or infinity for end, infinity in zip(self.truncation, ("-inf", "inf"), strict=True)
+        ]
+        parameters = {key: fixed(value) for key, value in self.parameters.items()}
+        return type(self)(**parameters, truncate=ends, unit=self.unit)
+
+    def branches(
+        self, meanings: Mapping[str, Node], domain: Domain, name: str = ""
+    ) -> list[Branch]:
+        """The law with its truncation kept apart, so that its parameters may be formulas."""
+
+        def bound(key: str, entry: Any) -> Any:
+            if isinstance(entry, Interval):
+                return graph.variable(f"{name}.{key}")
+            return graph.substitute(entry, meanings) if isinstance(entry, Node) else entry
+
+        p = {
+            key: [bound(f"{key}.{k}", e) for k, e in enumerate(value, start=1)]
+            if isinstance(value, list)
+            else bound(key, value)
+            for key, value in self.parameters.items()
+        }
+        self._check(p, domain)
+        if "components" in p:
+            laws = [
+                law.branches(meanings, domain, f"{name}.{k}")
+                for k, (_, law) in enumerate(p["components"], start=1)
+            ]
+            weighted = _mixed([w for w, _ in p["components"]], [[(ONE, law)] for law in laws])
+            found = [replace(b, weight=w * b.weight) for w, law in weighted for b in law]
+        else:
+            found = uncut(self._pieces(p))
+        return cut_to(found, *self.truncation, domain) if any(self.truncation) else found
+
+    def _check(self, p: Mapping[str, Any], domain: Domain) -> None:
+        for name, value in p.items():
+            if isinstance(value, Node) and domain.span(value) is None:
+                raise InputError(f"{name}: it is not shown to have a value. Simplify it.")
+            if name in self.positive and domain.sign(value) != 1:
+                span = domain.span(value)
+                text = (
+                    f"it may fall to {float(span.lo):g}, which"
+                    if value.inputs and span
+                    else to_text(value)
+                )
+                raise InputError(f"{name}: {text} is not above zero. Give a positive number.")
+        if "upper" in p and domain.sign(p["upper"] - p["lower"]) != 1:
+            low, high = (_text(self.parameters[end]) for end in ("lower", "upper"))
+            raise InputError(
+                f"lower ({low}) is not below upper ({high}). "
+                "Swap them, or use a constant if they are equal."
+            )
+        if "mode" in p and not (
+            domain.at_most(p["lower"], p["mode"]) and domain.at_most(p["mode"], p["upper"])
+        ):
+            mode = _text(self.parameters["mode"])
+            raise InputError(f"mode: {mode} is outside [lower, upper]. Move it inside.")
+        if "mean" in p and "location" in p and domain.sign(p["mean"] - p["location"]) != 1:
+            raise InputError(
+                f"mean: it must be above {_text(self.parameters['location'])}. Raise it."
+            )
+
     def _written(self, name: str, value: Any) -> Any:
         """A parameter as a certificate states it."""
-        if isinstance(value, Interval):
-            return value.table["interval"]
         if name == "components":
             parts = self.parameters[name]
             return [{"weight": full_text(weight), **law.table} for weight, law in parts]
-        listed = name in ("truncate", "values", "weights")
-        return list(map(constant_text, value)) if listed else constant_text(value)
+        return _stated(value)
 
     def _pieces(self, p: Mapping[str, Any]) -> list[Weighted]:
         raise NotImplementedError
@@ -85,13 +200,14 @@ class Distribution:
 
     def _read(self, name: str, value: object) -> Any:
         if isinstance(value, Interval | list | tuple):
-            raise InputError(
-                "this version does not support a range as a parameter (a p-box). Give a number."
-            )
-        node = read_constant(value)
-        if name in self.positive and order_of(node, ZERO) <= 0:
-            raise InputError(f"{to_text(node)} is not above zero. Give a positive number.")
-        return node
+            side = read_interval(value)
+            return side.lower if side.is_point else side
+        node = read_formula(value, graph.variable)
+        return (
+            node
+            if node.inputs and not node.is_event and not infinite_sign(value)
+            else read_constant(value)
+        )
 
     def __repr__(self) -> str:
         parts = [f"{name}={_text(value)}" for name, value in self.parameters.items()]
@@ -99,6 +215,26 @@ class Distribution:
         if low or high:
             parts.append(f"truncate=[{_text(low or '-inf')}, {_text(high or 'inf')}]")
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _entries(parameters: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each number, range or component, under the name that its extremisers get."""
+    for name, value in parameters.items():
+        for index, entry in enumerate(value, start=1) if isinstance(value, list) else ():
+            yield (str(index), entry[1]) if name == "components" else (f"{name}.{index}", entry)
+        if not isinstance(value, list):
+            yield name, value
+
+
+def _stated(value: Any) -> Any:
+    if isinstance(value, Interval):
+        return value.table["interval"]
+    if isinstance(value, Sized) and not isinstance(value, str):
+        return list(map(_stated, value))  # type: ignore[call-overload]
+    if is_sympy(value) and value.free_symbols:
+        node = read_formula(value, graph.variable)
+        return full_text(node, {graph.variable(name): quoted(name) for name in node.inputs})
+    return constant_text(value)
 
 
 def _text(value: object) -> str:
@@ -112,16 +248,14 @@ def _single(law: standard.Standard, location: Node, scale: Node) -> list[Weighte
 
 
 def _between(law: standard.Standard, p: Mapping[str, Node]) -> list[Weighted]:
-    return [(ONE, Curve(Coordinate(law), p["lower"], _width(p), False, p["lower"], p["upper"]))]
-
-
-def _width(p: Mapping[str, Node]) -> Node:
-    if order_of(p["lower"], p["upper"]) >= 0:
-        raise InputError(
-            f"lower ({to_text(p['lower'])}) is not below upper ({to_text(p['upper'])}). "
-            "Swap them, or use a constant if they are equal."
+    return [
+        (
+            ONE,
+            Curve(
+                Coordinate(law), p["lower"], p["upper"] - p["lower"], False, p["lower"], p["upper"]
+            ),
         )
-    return p["upper"] - p["lower"]
+    ]
 
 
 class Normal(Distribution):
@@ -164,16 +298,9 @@ class Triangular(Distribution):
     family, forms = "triangular", [("lower", "mode", "upper")]
 
     def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
-        width = _width(p)
-        above_lower, below_upper = order_of(p["mode"], p["lower"]), order_of(p["upper"], p["mode"])
-        if min(above_lower, below_upper) < 0:
-            raise InputError(
-                f"mode: {to_text(p['mode'])} is outside [lower, upper]. Move it inside."
-            )
-        mode = (p["mode"] - p["lower"]) / width
-        return _between(
-            standard.Triangular(mode if above_lower and below_upper else ONE * above_lower), p
-        )
+        mode = (p["mode"] - p["lower"]) / (p["upper"] - p["lower"])
+        at_end = {p["lower"]: ZERO, p["upper"]: ONE}
+        return _between(standard.Triangular(at_end.get(p["mode"], mode)), p)
 
 
 class Beta(Distribution):
@@ -196,8 +323,6 @@ class Gamma(Distribution):
     def _pieces(self, p: Mapping[str, Node]) -> list[Weighted]:
         if "shape" in p:
             return _single(standard.Gamma(p["shape"]), p["location"], p["scale"])
-        if order_of(p["mean"], p["location"]) <= 0:
-            raise InputError(f"mean: it must be above {to_text(p['location'])}. Raise it.")
         mean, variance = p["mean"] - p["location"], p["std"] ** 2 if "std" in p else p["variance"]
         return _single(standard.Gamma(mean**2 / variance), p["location"], variance / mean)
 
@@ -250,8 +375,9 @@ class Discrete(Distribution):
 
     family, forms = "discrete", [("values", "weights"), ("values",)]
 
-    def _read(self, name: str, value: object) -> list[Node]:
-        return [read_constant(entry) for entry in read_list(value, "Write [1, 2, 3].")]
+    def _read(self, name: str, value: object) -> list[Any]:
+        read = _read_weight if name == "weights" else partial(super()._read, name)
+        return list(map(read, read_list(value, "Write [1, 2, 3].")))
 
     def _pieces(self, p: Mapping[str, list[Node]]) -> list[Weighted]:
         values = p["values"]
@@ -289,10 +415,16 @@ def _component(entry: object) -> tuple[Node, Distribution]:
     if not isinstance(entry, tuple | list) or law is None:
         raise InputError(f"{shown(entry)} is not a component. Give a weight and a distribution.")
     with located("weight"):
-        return read_constant(entry[0]), law
+        return _read_weight(entry[0]), law
 
 
-def _mixed(weights: list[Node], laws: list[list[Weighted]]) -> list[Weighted]:
+def _read_weight(value: object) -> Node:
+    if isinstance(value, Interval | list | tuple):
+        raise InputError("weights must sum to 1, so one cannot be a range. Give a number.")
+    return read_constant(value)
+
+
+def _mixed(weights: list[Node], laws: list[list[tuple[Node, Part]]]) -> list[tuple[Node, Part]]:
     signs = [order_of(weight, ZERO) for weight in weights]
     if min(signs) < 0:
         raise InputError("a weight is negative. Weights are probabilities; give ones from 0 to 1.")

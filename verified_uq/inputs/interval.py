@@ -3,8 +3,9 @@
 from collections.abc import Sized
 from typing import Any
 
+from verified_uq.arithmetic.spans import Span
 from verified_uq.errors import InputError, located, shown
-from verified_uq.formulas.constants import order_of
+from verified_uq.formulas.constants import order_of, value_of
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.printing import to_text
 from verified_uq.formulas.reading import constant_text, infinite_sign, read_constant
@@ -23,6 +24,10 @@ class Interval:
         self.unit = read_unit(unit)
         self.table = labelled({"interval": [constant_text(lower), constant_text(upper)]}, unit)
         self.is_point = _check_order(self.lower, self.upper) == 0
+
+    @property
+    def span(self) -> Span:
+        return value_of(self.lower).hull(value_of(self.upper))
 
     def __repr__(self) -> str:
         return f"Interval({to_text(self.lower)}, {to_text(self.upper)})"

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 from flint import arb
 
-from verified_uq.arithmetic.balls import accurately, ball, doubles_around
+from verified_uq.arithmetic.balls import End, accurately, ball, doubles_around
 from verified_uq.arithmetic.spans import Span
 from verified_uq.errors import InputError
 from verified_uq.formulas import graph
@@ -87,19 +88,18 @@ class Coordinate:
         return slope, elasticity if self.anchor is ZERO else elasticity * (1 - self.anchor / z)
 
     def mass(self, lo: float, hi: float) -> tuple[float, float]:
+        return _probability(lambda: self.mass_ball(lo, hi))
+
+    def mass_ball(self, lo: End, hi: End) -> arb:
         """Enclose P(lo < t < hi)."""
 
-        def end(t: float, limit: float, cut: Limit) -> arb | None:
+        def end(t: End, limit: float, cut: Limit) -> arb | None:
             if t == limit:
                 return _ball(cut)
-            return ball_of(self.anchor) + ball_of(self.stretch) * t
+            return ball_of(self.anchor) + ball_of(self.stretch) * ball(t)
 
         first, last = self.domain
-        return _probability(
-            lambda: (
-                self.law.mass(end(lo, first, self.start), end(hi, last, self.stop)) / self.total()
-            )
-        )
+        return self.law.mass(end(lo, first, self.start), end(hi, last, self.stop)) / self.total()
 
 
 @dataclass(frozen=True)
@@ -192,6 +192,7 @@ class Curve:
 
 Piece = Atom | Curve
 Weighted = tuple[Node, Piece]
+Part = TypeVar("Part")
 
 
 def _ball(end: Limit) -> arb | None:
@@ -203,7 +204,7 @@ def _probability(compute: Callable[[], arb]) -> tuple[float, float]:
     return max(lo, 0.0), min(hi, 1.0)
 
 
-def normalised(pieces: Sequence[Weighted]) -> list[Weighted]:
+def normalised(pieces: Sequence[tuple[Node, Part]]) -> list[tuple[Node, Part]]:
     total = sum((weight for weight, _ in pieces), ZERO)
     return [(ONE if len(pieces) == 1 else weight / total, piece) for weight, piece in pieces]
 

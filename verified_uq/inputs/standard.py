@@ -1,7 +1,9 @@
 """The families in standard form: what the solvers need to know about each (proofs/laws.md)."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import ClassVar
 
@@ -32,8 +34,19 @@ class Standard(ABC):
         """P(Z > z), which must keep its relative accuracy in the upper tail."""
         return 1 - self.below(z)
 
+    @abstractmethod
+    def tail(self, z: Node, upper: bool) -> Node:
+        """P(Z > z) or P(Z < z) as a formula, for any real z and any unknown shapes."""
+
+    @property
+    def shapes(self) -> list[Node]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def log_norm_formula(self) -> Node:
+        return ZERO
+
     def log_norm(self) -> arb:
-        return arb(0)
+        return ball_of(self.log_norm_formula())
 
     def decay(self, z: Node) -> tuple[Node, Node]:
         """The slope of the log-density, and z times that, in forms that suit a half-line."""
@@ -71,8 +84,11 @@ class Normal(Standard):
     def kernel(self, z: Node) -> tuple[Node, Node]:
         return ONE, Fraction(-1, 2) * z**2
 
-    def log_norm(self) -> arb:
-        return (2 * arb.pi()).log() / 2
+    def log_norm_formula(self) -> Node:
+        return call("log", 2 * graph.PI) / 2
+
+    def tail(self, z: Node, upper: bool) -> Node:
+        return call("erfc", (z if upper else -z) / call("sqrt", graph.number(2))) / 2
 
     def below(self, z: arb) -> arb:
         return self.above(-z)
@@ -94,6 +110,9 @@ class Uniform(Standard):
     def below(self, z: arb) -> arb:
         return z
 
+    def tail(self, z: Node, upper: bool) -> Node:
+        return graph.minimum(graph.maximum(1 - z if upper else z, ZERO), ONE)
+
 
 @dataclass(frozen=True)
 class Triangular(Standard):
@@ -108,9 +127,10 @@ class Triangular(Standard):
         return 2 * graph.minimum(z / self.mode, (1 - z) / (1 - self.mode)), ZERO
 
     def below(self, z: arb) -> arb:
-        mode = ball_of(self.mode)
-        rising, falling = z * z / mode, (z * (2 - z) - mode) / (1 - mode)
-        return rising if z < mode else falling if z > mode else rising.union(falling)
+        return _triangular(z, False, ball_of(self.mode))
+
+    def tail(self, z: Node, upper: bool) -> Node:
+        return graph.tail(Tail("triangular", upper), z, self.mode)
 
 
 @dataclass(frozen=True)
@@ -122,15 +142,18 @@ class Beta(Standard):
     def kernel(self, z: Node) -> tuple[Node, Node]:
         return _powers((z, self.alpha - 1), (1 - z, self.beta - 1))
 
-    def log_norm(self) -> arb:
-        alpha, beta = ball_of(self.alpha), ball_of(self.beta)
-        return alpha.lgamma() + beta.lgamma() - (alpha + beta).lgamma()
+    def log_norm_formula(self) -> Node:
+        alpha, beta = self.shapes
+        return call("lgamma", alpha) + call("lgamma", beta) - call("lgamma", alpha + beta)
+
+    def tail(self, z: Node, upper: bool) -> Node:
+        return graph.tail(Tail("beta", upper), z, *self.shapes)
 
     def below(self, z: arb) -> arb:
-        return _incomplete_beta(z, ball_of(self.alpha), ball_of(self.beta))
+        return _beta(z, False, *map(ball_of, self.shapes))
 
     def above(self, z: arb) -> arb:
-        return _incomplete_beta(1 - z, ball_of(self.beta), ball_of(self.alpha))
+        return _beta(z, True, *map(ball_of, self.shapes))
 
     @property
     def centre(self) -> float:
@@ -146,17 +169,17 @@ class Gamma(Standard):
         factor, exponent = _powers((z, self.shape - 1))
         return factor, exponent - z
 
-    def log_norm(self) -> arb:
-        return ball_of(self.shape).lgamma()
+    def log_norm_formula(self) -> Node:
+        return call("lgamma", self.shape)
+
+    def tail(self, z: Node, upper: bool) -> Node:
+        return graph.tail(Tail("gamma", upper), z, self.shape)
 
     def below(self, z: arb) -> arb:
-        shape = ball_of(self.shape)
-        if shape > 100 and 4 * z > shape:  # here Arb's lower function is slow and inaccurate
-            return 1 - self.above(z)
-        return z.gamma_lower(shape, regularized=1)
+        return _gamma(z, False, ball_of(self.shape))
 
     def above(self, z: arb) -> arb:
-        return z.gamma_upper(ball_of(self.shape), regularized=1)
+        return _gamma(z, True, ball_of(self.shape))
 
     def decay(self, z: Node) -> tuple[Node, Node]:
         return (self.shape - 1) / z - 1, self.shape - 1 - z
@@ -181,6 +204,10 @@ class Weibull(Standard):
     def above(self, z: arb) -> arb:
         return (-(z ** ball_of(self.shape))).exp()
 
+    def tail(self, z: Node, upper: bool) -> Node:
+        survival = call("exp", -(graph.maximum(z, ZERO) ** self.shape))
+        return survival if upper else 1 - survival
+
     def decay(self, z: Node) -> tuple[Node, Node]:
         shape = self.shape
         return (shape - 1) / z - shape * z ** (shape - 1), shape - 1 - shape * z**shape
@@ -201,6 +228,10 @@ class Gumbel(Standard):
     def above(self, z: arb) -> arb:
         return -(-(-z).exp()).expm1()
 
+    def tail(self, z: Node, upper: bool) -> Node:
+        below = call("exp", -call("exp", -z))
+        return 1 - below if upper else below
+
     def decay(self, z: Node) -> tuple[Node, Node]:
         slope = call("exp", -z) - 1
         return slope, z * slope
@@ -213,24 +244,69 @@ class StudentT(Standard):
     def kernel(self, z: Node) -> tuple[Node, Node]:
         return ONE, -(self.df + 1) / 2 * call("log", 1 + z**2 / self.df)
 
-    def log_norm(self) -> arb:
-        df = ball_of(self.df)
-        return (df * arb.pi()).log() / 2 + (df / 2).lgamma() - ((df + 1) / 2).lgamma()
+    def log_norm_formula(self) -> Node:
+        df = self.df
+        return (
+            call("log", df * graph.PI) / 2 + call("lgamma", df / 2) - call("lgamma", (df + 1) / 2)
+        )
+
+    def tail(self, z: Node, upper: bool) -> Node:
+        return graph.tail(Tail("student_t", upper), z, self.df)
 
     def below(self, z: arb) -> arb:
         return self.above(-z)
 
     def above(self, z: arb) -> arb:
-        df, half = ball_of(self.df), arb(1) / 2
-        if z.contains(0):  # the density never exceeds 1/2
-            return half + z.union(-z) / 2
-        tail = _incomplete_beta(df / (df + z * z), df / 2, half) / 2
-        return tail if z > 0 else 1 - tail
+        return _student(z, True, ball_of(self.df))
 
     def decay(self, z: Node) -> tuple[Node, Node]:
         elasticity = -(self.df + 1) * (1 - self.df / (self.df + z**2))
         return elasticity / z, elasticity
 
 
-def _incomplete_beta(z: arb, a: arb, b: arb) -> arb:
-    return z.beta_lower(a, b, regularized=1)
+def _triangular(z: arb, upper: bool, mode: arb) -> arb:
+    z, mode = (1 - z, 1 - mode) if upper else (z, mode)
+    rising, falling = z * z / mode, (z * (2 - z) - mode) / (1 - mode)
+    return rising if z < mode else falling if z > mode else rising.union(falling)
+
+
+def _beta(z: arb, upper: bool, a: arb, b: arb) -> arb:
+    return (1 - z).beta_lower(b, a, regularized=1) if upper else z.beta_lower(a, b, regularized=1)
+
+
+def _gamma(z: arb, upper: bool, shape: arb) -> arb:
+    if upper:
+        return z.gamma_upper(shape, regularized=1)
+    if shape > 100 and 4 * z > shape:  # here Arb's lower function is slow and inaccurate
+        return 1 - _gamma(z, True, shape)
+    return z.gamma_lower(shape, regularized=1)
+
+
+def _student(z: arb, upper: bool, df: arb) -> arb:
+    if z.contains(0):  # the density never exceeds 1/2
+        return (1 + z.union(-z)) / 2
+    far = _beta(df / (df + z * z), False, df / 2, arb(1) / 2) / 2
+    return far if (z > 0) == upper else 1 - far
+
+
+@dataclass(frozen=True)
+class Tail:
+    """P(Z > z) or P(Z < z) as a function of z and the shapes. It is monotone in each."""
+
+    family: str
+    upper: bool
+
+    def __call__(self, z: arb, *shapes: arb) -> arb:
+        chance, first, last = _TAILS[self.family]
+        valid = 0 <= shapes[0] <= 1 if chance is _triangular else all(s > 0 for s in shapes)
+        if valid and (z <= first or z >= last):
+            return arb(int(self.upper == bool(z <= first)))
+        return chance(z, self.upper, *shapes) if valid and first < z < last else arb.nan()
+
+
+_TAILS: dict[str, tuple[Callable[..., arb], float, float]] = {
+    "triangular": (_triangular, 0, 1),
+    "beta": (_beta, 0, 1),
+    "gamma": (_gamma, 0, math.inf),
+    "student_t": (_student, -math.inf, math.inf),
+}

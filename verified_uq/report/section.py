@@ -11,6 +11,7 @@ from verified_uq.formulas.constants import approximately
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import split_mass, support_of
 from verified_uq.options import Options
 from verified_uq.planner import working
@@ -45,19 +46,20 @@ def section(question: Question, result: Result, seconds: float) -> tuple[Paving,
 
 def _window(name: str, given: Input, tail: float) -> tuple[float, float]:
     """Roughly the range that leaves out `tail` of the mass on each unbounded side."""
-    if not isinstance(given, Distribution):
-        interval = given.support[name] if isinstance(given, Joint) else given
+    law = given.central() if isinstance(given, PBox) else given
+    if not isinstance(law, Distribution):
+        interval = law.support[name] if isinstance(law, Joint) else law
         return approximately(interval.lower), approximately(interval.upper)
     if tail == 0.5:
-        return (_quantile(given, tail, above=False),) * 2
-    lo, hi = support_of(given.pieces).doubles()
+        return (_quantile(law, tail, above=False),) * 2
+    lo, hi = support_of(law.pieces).doubles()
     if math.isfinite(hi - lo):
         return lo, hi
-    first, third = (_quantile(given, 0.25, above) for above in (False, True))
+    first, third = (_quantile(law, 0.25, above) for above in (False, True))
     reach = _LONGEST_TAIL * (third - first) or math.inf
     return (
-        max(_quantile(given, tail, above=False), first - reach),
-        min(_quantile(given, tail, above=True), third + reach),
+        max(_quantile(law, tail, above=False), first - reach),
+        min(_quantile(law, tail, above=True), third + reach),
     )
 
 

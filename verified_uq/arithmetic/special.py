@@ -1,0 +1,99 @@
+"""Functions that laws bring into formulas, which users cannot write (proofs/p-boxes.md).
+
+They come from Arb, one distinct argument at a time. That is affordable because their arguments are
+mostly parameters, which many boxes share.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial, reduce
+
+import numpy as np
+from flint import arb
+
+from verified_uq.arithmetic import elementary, series, spans
+from verified_uq.arithmetic.balls import End, ball, precision
+from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.arithmetic.spans import WHOLE_LINE, Span
+
+_CHANCES = Span.between(0, 1)
+# The logarithm of the gamma function is least between these, and is above the third.
+_DIP, _DIP_LEVEL = Span(Fraction(146, 100), Fraction(147, 100)), Fraction(-1215, 10_000)
+
+
+def by_spans(function: Callable[..., Span], *args: Intervals) -> Intervals:
+    columns = np.concatenate([arg.flat for arg in args])
+    distinct, inverse = np.unique(columns, axis=1, return_inverse=True)
+    with precision(128):
+        ends = [
+            function(*itertools.starmap(Span.between, column.reshape(-1, 2))).doubles()
+            for column in distinct.T
+        ]
+    return Intervals(np.reshape(ends, (-1, 2)).T[:, inverse.ravel()].reshape(args[0].ends.shape))
+
+
+def at_corners(chance: Callable[..., arb], *args: Span) -> Span:
+    """Enclose a probability that is monotone in each argument. It must accept infinite ends."""
+    corners: list[set[End]] = [{arg.lo, arg.hi} for arg in args]
+    values = (Span.around(chance(*map(ball, corner))) for corner in itertools.product(*corners))
+    return reduce(Span.hull, values).meet(_CHANCES)
+
+
+def _between_ends(function: Callable[[arb], arb], x: Span) -> Span:
+    """For a function that is monotone on the positive numbers."""
+    if not (x.lo > 0 and x.bounded):
+        return WHOLE_LINE
+    return Span.around(function(ball(x.lo))).hull(Span.around(function(ball(x.hi))))
+
+
+def _lgamma(x: Span) -> Span:
+    ends = _between_ends(arb.lgamma, x)
+    return (
+        ends.hull(Span.at(_DIP_LEVEL))
+        if x.lo <= _DIP.hi and x.hi >= _DIP.lo and x.exact is None
+        else ends
+    )
+
+
+def _erfc(x: Span) -> Span:
+    ends = [
+        Span.at(1 - int(math.copysign(1, e)))
+        if isinstance(e, float)
+        else Span.around(ball(e).erfc())
+        for e in (x.lo, x.hi)
+    ]
+    return ends[0].hull(ends[1]).meet(Span.between(0, 2))
+
+
+def _erfc_on_doubles(x: Intervals) -> Intervals:
+    values, far = 1.0 - elementary.FUNCTIONS["erf"](x), x.hi > 1.5
+    if far.any():  # there the difference would lose its digits
+        values[far] = by_spans(_erfc, x[far])
+    return values
+
+
+def _erfc_series(x: Intervals, count: int) -> list[Intervals]:
+    return [_erfc_on_doubles(x), *(-term for term in series.SERIES["erf"](x, count)[1:])]
+
+
+def _lgamma_series(x: Intervals, count: int) -> list[Intervals]:
+    def term(k: int) -> Callable[[Span], Span]:
+        return partial(_between_ends, lambda y: arb(k).zeta(y) * (-1) ** k / k)
+
+    functions = _lgamma, ON_SPANS["digamma"], *map(term, range(2, count))
+    return [by_spans(function, x) for function in functions]
+
+
+ON_SPANS: dict[str, Callable[[Span], Span]] = spans.FUNCTIONS | {
+    "erfc": _erfc,
+    "lgamma": _lgamma,
+    "digamma": partial(_between_ends, arb.digamma),
+    "zeta": lambda x: Span.around(x.ball().zeta()),
+}
+ON_DOUBLES: dict[str, Callable[[Intervals], Intervals]] = elementary.FUNCTIONS | {
+    "erfc": _erfc_on_doubles,
+    **{name: partial(by_spans, ON_SPANS[name]) for name in ("lgamma", "digamma")},
+}
+SERIES = series.SERIES | {"erfc": _erfc_series, "lgamma": _lgamma_series}

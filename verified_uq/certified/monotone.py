@@ -1,0 +1,37 @@
+"""In which unknown constants a mean or a probability is monotone (proofs/p-boxes.md)."""
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Integers
+from verified_uq.certified.boxes import Geometry
+from verified_uq.certified.evaluator import Evaluator
+from verified_uq.certified.space import Space
+from verified_uq.formulas.analysis import analyse
+from verified_uq.formulas.derivatives import gradient
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.program import COMPARISONS, Facts, events_in
+
+
+def trends(space: Space) -> Integers:
+    """For each unknown constant: 1 if the formula never falls as it rises, -1 if it never rises,
+    and otherwise 0. An event rises when it turns true."""
+    root, names = space.formula, [axis.name for axis in space.unknown]
+    events = events_in(root) if root.is_event else []
+    parts = [node.args[0] for node in events if node.op in COMPARISONS] or [root]
+    whole = Geometry(space.axes).whole
+    run = Evaluator(space.axes, parts, analyse(parts, space.domain)).natural(whole)
+    if any(run.doubted(part)[0] or run.pivots(part)[0] >= 0 for part in parts):
+        return np.zeros(len(names), dtype=np.int64)
+
+    # Whether it may fall, and whether it may rise, along each unknown constant.
+    moves: dict[Node, np.ndarray] = {}
+    for part in parts:
+        slopes = gradient(part, names)
+        values = Evaluator(space.axes, slopes, Facts()).natural(whole).values
+        moves[part] = np.array([(values[s].lo[0] < 0, values[s].hi[0] > 0) for s in slopes]).T
+    for node in events:
+        either = np.logical_or.reduce([moves[arg] for arg in node.args])
+        moves[node] = either[::-1] if node.op == "not" else either
+    falls, rises = moves[root]
+    weighted = [bool(space.density and name in space.density.inputs) for name in names]
+    return np.where((falls & rises) | weighted, 0, np.where(falls, -1, 1))

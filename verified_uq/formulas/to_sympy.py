@@ -1,0 +1,73 @@
+"""Handing a closed form to the user as a SymPy expression. No bound is computed from it."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from verified_uq.formulas import graph
+from verified_uq.formulas.graph import Node
+
+
+def _beta(z: Any, a: Any, b: Any) -> Any:
+    return sympy.betainc_regularized(a, b, 0, sympy.Max(0, sympy.Min(1, z)))
+
+
+def _triangular(z: Any, mode: Any) -> Any:
+    falling = 1 - (1 - z) ** 2 / (1 - mode)
+    return sympy.Piecewise((0, z <= 0), (1, z >= 1), (z**2 / mode, z < mode), (falling, True))
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv},
+    **{"neg": operator.neg, "pow": operator.pow, "min": sympy.Min, "max": sympy.Max},
+    **{"and": sympy.And, "or": sympy.Or, "not": sympy.Not, "abs": sympy.Abs},
+    "positive": lambda x: x > 0,
+    "nonnegative": lambda x: x >= 0,
+    "choose": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
+    "cbrt": lambda x: sympy.real_root(x, 3),
+    "lgamma": lambda x: sympy.log(sympy.gamma(x)),
+    "pi": lambda: sympy.pi,
+    "ball": lambda: sympy.EulerGamma,  # the only one that closed forms have
+}
+# P(Z < z) for the standard laws whose CDF is not elementary.
+_CDFS: dict[str, Callable[..., Any]] = {
+    "beta": _beta,
+    "triangular": _triangular,
+    "gamma": lambda z, a: sympy.lowergamma(a, sympy.Max(0, z), evaluate=False) / sympy.gamma(a),
+    "student_t": lambda z, a: (
+        (1 + sympy.sign(z) * (1 - _beta(a / (a + z**2), a / 2, sympy.S.Half))) / 2
+    ),
+}
+
+
+def to_sympy(root: Node, symbols: Mapping[str, Any]) -> Any:
+    """`symbols` has the user's own symbols, which may carry assumptions."""
+    done: dict[Node, Any] = {}
+    for node in graph.in_order([root], _parts):
+        args = [done[part] for part in _parts(node)]
+        if node.op == "number":
+            done[node] = sympy.Rational(*node.detail.as_integer_ratio())
+        elif node.op == "input":
+            done[node] = symbols.get(node.detail, sympy.Symbol(node.detail))
+        elif node.op == "tail":
+            below = _CDFS[node.detail.family](*args)
+            done[node] = 1 - below if node.detail.upper else below
+        elif node.op in ("add", "ipow"):
+            done[node] = sympy.Add(*args) if node.op == "add" else args[0] ** node.detail
+        else:
+            name = node.detail if node.op == "call" else node.op
+            done[node] = (_OPERATIONS.get(name) or getattr(sympy, name))(*args)
+    return done[root]
+
+
+def _parts(node: Node) -> list[Node]:
+    """A long sum is added at once: term by term, SymPy would take quadratic time."""
+    if node.op != "add":
+        return list(node.args)
+    terms = []
+    while node.op == "add":
+        node, last = node.args
+        terms.append(last)
+    return [node, *terms[::-1]]

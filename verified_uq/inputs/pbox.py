@@ -1,0 +1,120 @@
+"""A law whose parameters are unknown constants: a parametric p-box (proofs/p-boxes.md)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from verified_uq.errors import SolveError
+from verified_uq.formulas import graph
+from verified_uq.formulas.constants import order_of
+from verified_uq.formulas.domain import Domain
+from verified_uq.formulas.graph import ONE, ZERO, Node, call
+from verified_uq.inputs import standard
+from verified_uq.inputs.interval import Interval, Limit
+from verified_uq.inputs.pieces import Atom, Curve, Piece, Weighted
+
+
+@dataclass(frozen=True)
+class Branch:
+    """`weight` times the law of an uncut piece, of which only the part in the window counts."""
+
+    weight: Node
+    piece: Piece
+    low: Limit = None
+    high: Limit = None
+
+    def inside(self, x: Node, value: Node) -> Node:
+        """`value` where x is in the window, and otherwise 0."""
+        for end, relation in ((self.low, ">="), (self.high, "<=")):
+            value = graph.choose(graph.compare(x, relation, end), value, ZERO) if end else value
+        return value
+
+    def clipped(self, x: Node) -> Node:
+        x = graph.maximum(x, self.low) if self.low else x
+        return graph.minimum(x, self.high) if self.high else x
+
+    def mass(self, low: Limit, high: Limit, domain: Domain) -> Node:
+        """Of a curve, between two points in order. None stands for an infinity."""
+        curve = self.piece
+        assert isinstance(curve, Curve)
+        law = curve.coordinate.law
+        # Below zero a lognormal law has no mass, and the logarithm no value.
+        if high and curve.exponential and domain.at_most(high, ZERO):
+            return ZERO
+        low = None if low and curve.exponential and domain.at_most(low, ZERO) else low
+        start, stop = (end and curve.standardised(end) for end in (low, high))
+        if not (start and stop):
+            return law.tail(start, True) if start else law.tail(stop, False) if stop else ONE
+        far = domain.span(start + stop)
+        if far and far.lo + far.hi > 0 and not law.support[0]:  # keep the digits of a far tail
+            return law.tail(start, True) - law.tail(stop, True)
+        return law.tail(stop, False) - law.tail(start, False)
+
+
+@dataclass(frozen=True)
+class PBox:
+    branches: Sequence[Branch]
+    parameters: Mapping[str, Interval]  # the unknown constants that it depends on
+    central: Callable[[], Any]  # gives the law with each of them at its middle, for plots
+
+
+def cut_to(branches: Sequence[Branch], low: Limit, high: Limit, domain: Domain) -> list[Branch]:
+    """The law given that low <= X <= high."""
+    kept, total = [], ZERO
+    for branch in branches:
+        start = low if low and not (branch.low and order_of(low, branch.low) < 0) else branch.low
+        stop = (
+            high if high and not (branch.high and order_of(high, branch.high) > 0) else branch.high
+        )
+        if not (start and stop and order_of(start, stop) > 0):
+            kept.append(cut := replace(branch, low=start, high=stop))
+            atom = cut.piece if isinstance(cut.piece, Atom) else None
+            total += cut.weight * (
+                cut.inside(atom.value, ONE) if atom else cut.mass(start, stop, domain)
+            )
+    return [replace(branch, weight=branch.weight / total) for branch in kept]
+
+
+def uncut(pieces: Sequence[Weighted]) -> list[Branch]:
+    return [Branch(weight, piece) for weight, piece in pieces]
+
+
+def fixed_form(
+    law: standard.Standard, z: Node, domain: Domain
+) -> tuple[standard.Standard, Node, Node]:
+    """A law without unknowns for z, the variable of `law` as a formula in z, and a weight on z."""
+    if not any(shape.inputs for shape in law.shapes):
+        return law, z, ONE
+    if isinstance(law, standard.Weibull):
+        return standard.Weibull(ONE), z ** (1 / law.shape), ONE
+    if isinstance(law, standard.Triangular):
+        mode = graph.minimum(graph.maximum(law.mode, ZERO), ONE)
+        rising, falling = call("sqrt", z * mode), 1 - call("sqrt", (1 - z) * (1 - mode))
+        return (
+            standard.Uniform(),
+            graph.minimum(rising, mode) + graph.maximum(falling, mode) - mode,
+            ONE,
+        )
+    spans = [domain.span(shape) for shape in law.shapes]
+    least = [
+        graph.number(Fraction(span.lo)) for span in spans if span and span.lo > 0 and span.bounded
+    ]
+    if len(least) < len(spans) or not spans[0]:
+        raise SolveError("A shape parameter is not shown to stay above zero. Narrow its inputs.")
+    a, a0 = law.shapes[0], least[0]
+    excess = [
+        graph.maximum(shape - low, ZERO) for shape, low in zip(law.shapes, least, strict=True)
+    ]
+    reference = type(law)(*least)
+    scale = call("exp", reference.log_norm_formula() - law.log_norm_formula())
+    if isinstance(law, standard.Beta):
+        return reference, z, scale * z ** excess[0] * (1 - z) ** excess[1]
+    if isinstance(law, standard.StudentT):
+        spread = 1 + z**2 / a
+        ratio = graph.maximum(a / a0 - (a / a0 - 1) / spread, ONE)
+        return reference, z, scale * ratio ** ((a0 + 1) / 2) * spread ** (-excess[0] / 2)
+    # A gamma law is stretched, so that the weight falls in the tail. It never exceeds 1.
+    stretch = graph.number(Fraction(spans[0].hi)) / a0
+    bump = graph.minimum((z / a0) ** excess[0] * call("exp", (1 - stretch) * z), ONE)
+    return reference, stretch * z, scale * stretch**a * a0 ** excess[0] * bump

@@ -1,0 +1,107 @@
+"""Which solver answers a question: structure first, subdivision last."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+from verified_uq.arithmetic.decimals import printable_ends
+from verified_uq.certified.anytime import Budget, Goal, Progress, Steps
+from verified_uq.certified.bernstein_range import bernstein_steps, whole_form, why_not_bernstein
+from verified_uq.certified.closed_form import closed_form_steps, find_closed_form
+from verified_uq.certified.definedness import prove_defined
+from verified_uq.certified.enumeration import enumeration_steps, why_not_enumerate
+from verified_uq.certified.existence import moment_steps
+from verified_uq.certified.extrema import range_steps
+from verified_uq.certified.hints import Hints
+from verified_uq.certified.integration import integration_steps, why_not_integrate
+from verified_uq.certified.moments import Moment
+from verified_uq.certified.probability import Probability
+from verified_uq.certified.space import Space
+from verified_uq.certified.subdivision import subdivision_steps
+from verified_uq.errors import SolveError
+from verified_uq.formulas.algebra import NoClosedForm
+from verified_uq.formulas.analysis import analyse
+from verified_uq.question import Question
+
+# Gives a method's steps, or the reason why it declines.
+Route = Callable[[Question, Space, Goal, Budget], Steps | str]
+
+
+def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
+    space = Space(question.formula, question.inputs, weighted=question.kind != "range")
+    if not space.axes:
+        method = "enumeration"
+    for name in _AUTOMATIC if method == "auto" else [method]:
+        if not isinstance(steps := _ROUTES[name](question, space, goal, budget), str):
+            return name, steps
+    raise SolveError(f"The method {method} declines: {steps}. Leave method out.")
+
+
+def _enumeration(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
+    return why_not_enumerate(space, question.kind) or enumeration_steps(
+        space, question.kind, budget
+    )
+
+
+def _bernstein(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
+    if question.kind != "range":
+        return "it finds ranges only"
+    objection = why_not_bernstein(question.formula, question.inputs)
+    return objection or bernstein_steps(
+        space, whole_form(question.formula, question.inputs), goal, budget
+    )
+
+
+def _closed_form(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
+    if question.kind == "range" or not space.random:
+        return "it finds probabilities and moments of random inputs only"
+    try:
+        return closed_form_steps(
+            find_closed_form(question, space, budget), question, space, goal, budget
+        )
+    except NoClosedForm as reason:
+        return str(reason)
+
+
+def _integration(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
+    if question.kind in ("range", "probability"):
+        return "it finds moments only"
+    solve = partial(integration_steps, space, budget=budget)
+    return why_not_integrate(space) or moment_steps(solve, space, question.kind, goal, budget)
+
+
+def _subdivision(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps:
+    def solve(kind: str, goal: Goal) -> Steps:
+        return subdivision_steps(Moment(space, budget, kind), goal, budget)
+
+    if question.kind == "probability":
+        return subdivision_steps(Probability(space, budget), goal, budget)
+    if space.random and question.kind != "range":
+        return moment_steps(solve, space, question.kind, goal, budget)
+    if question.kind in ("range", "mean"):
+        return range_steps(space, goal, budget)
+    return _no_spread(space, budget)
+
+
+def _no_spread(space: Space, budget: Budget) -> Steps:
+    """The variance of what is not random."""
+    if trail := (yield from prove_defined(space, analyse([space.formula], space.domain), budget)):
+        hints = Hints(space)
+        everywhere = [{axis.name: printable_ends(*axis.extent) for axis in space.unknown}]
+        yield Progress(
+            (0.0, 0.0),
+            (0.0, 0.0),
+            lambda: (everywhere, everywhere),
+            Fraction(0),
+            proof=lambda: hints.proof(defined=hints.tree_short_of(trail)),
+        )
+
+
+_ROUTES: dict[str, Route] = {
+    "enumeration": _enumeration,
+    "closed_form": _closed_form,
+    "integration": _integration,
+    "subdivision": _subdivision,
+    "bernstein": _bernstein,
+}
+_AUTOMATIC = ("enumeration", "closed_form", "integration", "subdivision")
