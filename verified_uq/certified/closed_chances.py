@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from verified_uq.formulas import graph
-from verified_uq.formulas.algebra import Algebra, NoClosedForm, Sum, scaled, total
+from verified_uq.formulas.algebra import Algebra, NoClosedForm, Sum, scaled
 from verified_uq.formulas.graph import ONE, ZERO, Node, call
 from verified_uq.formulas.program import COMPARISONS, events_in
 from verified_uq.inputs import standard
@@ -146,7 +146,9 @@ class Reduction:
             raise NoClosedForm("the event does not reduce to one continuous variable")
         rising = self._sign(slope, strict=True) > 0
         self._core, self._branches = core, branches
-        self._thresholds.append(threshold := (level - algebra.node(total([fixed]))) / slope)
+        self._thresholds.append(threshold := (level - algebra.node(fixed)) / slope)
+        if self._domain.span(threshold) is None:
+            raise NoClosedForm("a threshold may lack a value")
         return lambda passed: (threshold in passed) == rising
 
     def _lognormal(self, core: Sum) -> list[Branch]:

@@ -116,7 +116,8 @@ def integration_steps(space: Space, kind: str, goal: Goal, budget: Budget) -> St
         endless_rounds += bool(endless)
         if endless_rounds > _ENDLESS_ROUNDS or len(endless) > _MOST_ENDLESS:
             raise Stop(
-                f"No finite bound was found {_trouble(space, endless[0])}. The moment may not exist."
+                f"No finite bound was found {_trouble(space, endless[0])}. "
+                "The moment may not exist."
             )
         size = sum(abs(segment.integrals[-1]).lo for segment in segments)
         tiny = size * min(Fraction(goal.rtol), Fraction(1, 10**8)) ** 2

@@ -19,7 +19,7 @@ __all__ = ["CertificateError", "verify"]
 FORMAT = "1"
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
-    *("partitions", "witness"),
+    *("partitions", "witness", "closed_form", "diverges", "mean"),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -38,7 +38,7 @@ def verify(
         return _checked(read_certificate(certificate), study)
     except CertificateError as error:
         raise CertificateError(printable(f"{error}.")) from None
-    except _MALFORMED as error:
+    except (*_MALFORMED, MemoryError, AssertionError) as error:
         raise CertificateError(printable(f"it is malformed: {error!r:.200}.")) from error
     finally:
         WORK.reset(before[0])
@@ -53,10 +53,10 @@ def _checked(document: Any, study: Source | None) -> str:
     )
     proof = table(document["proof"], "the proof", [], _HINTS)
     bits, order = int(proof.get("precision", 128)), int(proof.get("order", 2))
-    require(64 <= bits <= 8192 and 1 <= order <= 30, "the precision or the order is out of range")
+    require(64 <= bits <= 8192 and 1 <= order <= 60, "the precision or the order is out of range")
     ctx.prec, ctx.cap = bits + 32, 64
     problem, claim = Problem(document["problem"], order), read_claim(document["claim"])
     name = study is not None and match_study(problem, document.get("name"), study)
-    prove(problem, claim, "status" in document["claim"], proof)
+    prove(problem, claim, document["claim"].get("status"), proof)
     matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")
     return statement(problem, document["claim"], claim) + matched

@@ -1,7 +1,7 @@
 """Boxes, and the trees that cover a domain with them. A box has one segment of each axis."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ from flint import arb, fmpq
 
 from verified_uq.checker.evaluation import Program, constant, same
 from verified_uq.checker.formulas import Node, number
-from verified_uq.checker.intervals import INF, MINUS_INF, UNIT, WHOLE, ZERO, Interval, rational
+from verified_uq.checker.intervals import INF, MINUS_INF, UNIT, WHOLE, ZERO, End, Interval, rational
 from verified_uq.checker.laws import Piece
 from verified_uq.checker.limits import BOXES_PER_LEAF, listed, require, spend
 from verified_uq.checker.taylor import DEGREE, Model, monomial
@@ -95,7 +95,9 @@ class Segment:
         if not self.curve:
             return Model.constant(WHOLE)
         model: Model = self.axis.evaluate(
-            self.curve.density, self.coordinate(_DENSITY_ORDER), Model.constant
+            self.curve.density,
+            self.coordinate(max(_DENSITY_ORDER, self.axis.order)),
+            Model.constant,
         )
         return model
 
@@ -117,11 +119,11 @@ class Segment:
                 moments[-1] = moment if moment.rad() < moments[-1].rad() else moments[-1]
         return [mass, *moments]
 
-    def within(self, z: fmpq) -> Node:
+    def within(self, z: End) -> Node | None:
         """The point z of the curve, or the end that z is not surely inside of."""
-        if self.lo and z <= constant(self.lo).hi:
+        if z is MINUS_INF or (self.lo and z <= constant(self.lo).hi):
             return self.lo
-        return self.hi if self.hi and z >= constant(self.hi).lo else number(z)
+        return self.hi if z is INF or (self.hi and z >= constant(self.hi).lo) else number(z)
 
     def between(self, lo: Node | None, hi: Node | None) -> "Segment":
         return replace(self, lo=lo, hi=hi, depth=self.depth + 1)
@@ -175,8 +177,8 @@ class Trees:
         by_name = {axis.name: axis for axis in axes}
         self._steps: list[tuple[Axis | None, Any]] = []
         for step in listed(steps, "steps"):
-            if step == ["faces"]:
-                self._steps.append((None, None))
+            if step in (["faces"], ["ends"]):
+                self._steps.append((None, step[0]))
             else:
                 kind, name, at = listed(step, "a step", 3)
                 require(kind in ("cut", "pieces") and name in by_name, f"bad step {str(step)[:60]}")
@@ -187,7 +189,7 @@ class Trees:
         tree: str,
         root: Box,
         random: bool | None = None,
-        faces: Callable[[Box], Box] | None = None,
+        moves: Mapping[str, Callable[[Box], Sequence[Box]]] = {},
     ) -> Iterator[Box | None]:
         """Boxes that cover `root`, each part once; None for an empty one.
 
@@ -198,19 +200,24 @@ class Trees:
         for token in tokens:
             require(open_boxes, "a tree runs on after its last box")
             require(0 <= token <= len(self._steps), "a tree has a step that is not in the table")
-            open_boxes += -1 if token == 0 else self._steps[token - 1][0] is not None
+            open_boxes += -1 if token == 0 else self._steps[token - 1][1] != "faces"
         require(not open_boxes, "a tree ends early, so a box is missing")
+        require(len(tokens) * len(root) < 10**8, "a tree is too large")
         waiting: list[Box | None] = [root]
         for token in tokens:
-            spend(-BOXES_PER_LEAF if token == 0 or faces else 0)
+            spend(-BOXES_PER_LEAF if token == 0 or "faces" in moves else 0)
             box = waiting.pop()
             if token == 0:
                 yield box
                 continue
             axis, at = self._steps[token - 1]
-            require(random in (None, axis.random) if axis else faces, "a step is out of place")
+            require(
+                random in (None, axis.random) if axis else at in moves, "a step is out of place"
+            )
             if axis:
                 halves = box[axis.index].halves(at) if box else (None, None)
                 waiting += [box and half and replaced(box, half) for half in halves[::-1]]  # type: ignore[misc]
             else:
-                waiting.append(faces(box) if faces and box else box)
+                waiting += (
+                    moves[at](box)[::-1] if box is not None else [None] * (1 + (at == "ends"))
+                )

@@ -1,10 +1,16 @@
 """Reading a claim, and choosing the argument that proves it."""
 
+from functools import partial
+from itertools import zip_longest
 from typing import Any
 
-from verified_uq.checker.boxes import Trees
+from flint import fmpq
+
+from verified_uq.checker.boxes import Box, Trees
+from verified_uq.checker.closed_forms import ClosedForm
 from verified_uq.checker.evaluation import Program
 from verified_uq.checker.facts import analyse
+from verified_uq.checker.formulas import ONE, Node, number
 from verified_uq.checker.intervals import (
     INF,
     MINUS_INF,
@@ -21,24 +27,36 @@ from verified_uq.checker.probability import Probability
 from verified_uq.checker.problem import Problem
 from verified_uq.checker.ranges import (
     Descent,
+    extreme_faces,
     has_mass,
     prove_defined,
     prove_undefined,
     witness_boxes,
 )
+from verified_uq.checker.singular import divergent_signs
 from verified_uq.checker.statistics import Measure
 
 _STATISTICS = {"probability": Probability, "mean": Mean, "variance": Variance, "std": Variance}
 _POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
 
 
+def _interval(*ends: str) -> Interval:
+    return Interval(*({"inf": INF, "-inf": MINUS_INF}.get(end) or rational(end) for end in ends))
+
+
 def read_claim(claim: Any) -> Interval:
     table(claim, "the claim", ["lower", "upper"], ["exact", "status"])
-    lower = MINUS_INF if claim["lower"] == "-inf" else rational(claim["lower"])
-    bounds = Interval(lower, INF if claim["upper"] == "inf" else rational(claim["upper"]))
+    ends = claim["lower"], claim["upper"]
+    bounds = _interval(*ends)
     require(bounds.lo <= bounds.hi, "the claim is false: its lower bound is above its upper")
-    if "status" in claim:
+    if claim.get("status") == "infinite":
+        require(
+            not bounds.bounded and ends != ("-inf", "inf") and "exact" not in claim, "bad status"
+        )
+    elif "status" in claim:
         require(claim == {"lower": "-inf", "upper": "inf", "status": "undefined"}, "bad status")
+    else:
+        require(ends[0] != "inf" and ends[1] != "-inf", "the claim is false: it holds no number")
     if "exact" in claim:
         exact = Interval.at(rational(claim["exact"]))
         require(bounds.holds(exact), "the claim is false: its bounds exclude its exact value")
@@ -46,16 +64,25 @@ def read_claim(claim: Any) -> Interval:
     return bounds
 
 
-def prove(problem: Problem, claim: Interval, undefined: bool, proof: Any) -> None:
+def prove(problem: Problem, claim: Interval, status: str | None, proof: Any) -> None:
     kind, trees = problem.kind, Trees(proof.get("steps", []), problem.axes)
-    if undefined:
+    if status and "diverges" in proof:
+        _prove_divergent(problem, claim, status, proof, trees)
+    elif status:
+        require(status == "undefined", "nothing shows that the moment is infinite")
         _prove_undefined(problem, proof["witness"])
     elif claim.holds(_POSSIBLE.get(kind, WHOLE)):
         return
+    elif proof.get("closed_form"):
+        _prove_closed_form(Problem(problem.given, symbolic=True), claim, proof)
     elif kind == "range" or (kind != "probability" and not _is_random(problem)):
-        _prove_range(problem, claim, proof, trees)
+        spread = kind in ("variance", "std")
+        require(
+            not spread or claim.holds(ZERO), "the claim is false: nothing is random, so it is 0"
+        )
+        _prove_range(problem.formula, problem.whole, WHOLE if spread else claim, proof, trees)
     else:
-        _prove_statistic(problem, claim, proof, trees)
+        _prove_statistic(problem, kind, claim, proof, trees)
 
 
 def _is_random(problem: Problem) -> bool:
@@ -74,31 +101,94 @@ def _prove_undefined(problem: Problem, witness: Any) -> None:
     prove_undefined(problem.formula, boxes, throughout=needs_mass)
 
 
-def _prove_range(problem: Problem, claim: Interval, proof: Any, trees: Trees) -> None:
-    root, whole = problem.formula, problem.whole
+def _prove_divergent(
+    problem: Problem, claim: Interval, status: str, proof: Any, trees: Trees
+) -> None:
+    kind, infinite = problem.kind, status == "infinite"
+    require(kind in ("mean", "variance", "std"), "only a moment can diverge")
+    power = number(2 if infinite and kind != "mean" else 1)
+    signs, places = set[int](), set()
+    for witness in listed(proof["diverges"], "diverges")[:4]:
+        box = witness_boxes(
+            table(witness, "a witness", ["box", "input", "toward"])["box"], problem.whole
+        )[2]
+        require(all(has_mass(s) for s in box if s.axis.random), "the witness has no mass")
+        signs |= divergent_signs(problem.formula**power * (problem.density or ONE), box, witness)
+        places.add(tuple((s.lo, s.hi) for s in box if not s.axis.random))
+    side = 1 if claim.lo is not MINUS_INF else -1
+    enough = side in signs if infinite else len(signs) > (kind == "mean")
+    require(enough and len(places) == 1, "the witness does not show that the moment diverges")
+    if infinite:
+        mean = _interval(*listed(proof["mean"], "mean", 2))
+        finite = (
+            isinstance(mean.lo, fmpq) or side < 0,
+            isinstance(mean.hi, fmpq) or (side > 0 and kind == "mean"),
+        )
+        require(
+            all(finite) and mean.lo is not INF and mean.hi is not MINUS_INF,
+            "the mean is not bounded on its other side",
+        )
+        if claim.lo is claim.hi:  # infinite for every value of the unknown constants
+            require(places == {()}, "the witness is for one value of the unknown constants only")
+        elif kind == "mean":
+            mean = claim
+        else:
+            require(claim.holds(NONNEGATIVE), "an infinite variance's lower bound is not proved")
+        _prove_statistic(problem, "mean", mean, proof, trees)
+
+
+def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
+    kind, derive = problem.kind, ClosedForm(problem)
+    require(kind != "range" and not problem.joints, "no rule gives the closed form")
+    form = (
+        derive.probability(problem.formula)
+        if kind == "probability"
+        else derive.moment(problem.formula, kind != "mean")
+    )
+    claim, possible = _for_variance(kind, claim), _POSSIBLE.get(kind, WHOLE)
+    needed = Interval(
+        MINUS_INF if claim.lo <= possible.lo else claim.lo,
+        INF if claim.hi >= possible.hi else claim.hi,
+    )
+    _prove_range(form, problem.whole, needed, proof, Trees(proof.get("steps", []), problem.axes))
+
+
+def _for_variance(kind: str, claim: Interval) -> Interval:
+    if kind != "std":
+        return claim
+    require(claim.hi >= 0, "the claim is false: a standard deviation is not negative")
+    lo = max(claim.lo, ZERO.lo)
+    return Interval(lo * lo, claim.hi * claim.hi)  # exactly: rounding outward would weaken it
+
+
+def _prove_range(root: Node, whole: Box, claim: Interval, proof: Any, trees: Trees) -> None:
     facts = analyse(root, whole, almost_surely=False)
     prove_defined(root, facts, trees.leaves(proof.get("defined", "0"), whole))
-    if problem.kind in ("variance", "std"):
-        require(claim.holds(ZERO), "the claim is false: nothing is random, so the answer is 0")
-        return
     for key, formula, level in (("minimum", root, claim.lo), ("maximum", -root, -claim.hi)):
         descent = Descent(formula, facts, whole, level, proof.get("bernstein") is True)
         descent.prove(trees, proof.get(key, "0"))
 
 
-def _prove_statistic(problem: Problem, claim: Interval, proof: Any, trees: Trees) -> None:
-    if problem.kind == "std":
-        require(claim.hi >= 0, "the claim is false: a standard deviation is not negative")
-        lo = max(claim.lo, ZERO.lo)
-        claim = Interval(lo * lo, claim.hi * claim.hi)  # exactly: rounding outward would weaken it
-    facts = analyse(problem.formula, problem.whole, almost_surely=True)
-    statistic = _STATISTICS[problem.kind](problem.formula, facts, problem.density)
-    cells = list(trees.leaves(proof.get("cells", "0"), problem.whole, random=False))
-    partitions = listed(proof.get("partitions", [{}] * len(cells)), "partitions")
-    require(len(partitions) == len(cells), "the partitions do not match the cells: one is missing")
-    for cell, partition in zip(cells, partitions, strict=True):
+def _prove_statistic(
+    problem: Problem, kind: str, claim: Interval, proof: Any, trees: Trees
+) -> None:
+    root, claim = problem.formula, _for_variance(kind, claim)
+    statistic = _STATISTICS[kind](
+        root, analyse(root, problem.whole, almost_surely=True), problem.density
+    )
+    moves = (
+        {"ends": partial(extreme_faces, root, problem.density)}
+        if kind in ("mean", "probability")
+        else {}
+    )
+    tree, partitions = proof.get("cells", "0"), listed(proof.get("partitions", [{}]), "partitions")
+    cells = trees.leaves(tree, problem.whole, random=False, moves=moves)
+    for cell, partition in zip_longest(cells, partitions, fillvalue=0):
+        require(
+            cell != 0 and partition != 0, "the partitions do not match the cells: one is missing"
+        )
         table(partition, "a partition", [], ["boxes", "shift"])
-        if cell is not None:
+        if isinstance(cell, tuple) and isinstance(partition, dict):
             statistic.shift = Interval.at(rational(partition.get("shift", "0")))
             boxes = trees.leaves(partition.get("boxes", "0"), cell, random=True)
             statistic.prove([box for box in boxes if box is not None], claim)

@@ -4,13 +4,13 @@ import itertools
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
-from flint import arb, ctx
+from flint import arb, ctx, fmpq
 
 from verified_uq.checker.formulas import COMPARISONS, EVENTS, PARTIAL, Node, in_order
-from verified_uq.checker.intervals import SIGNS, ZERO, Interval
+from verified_uq.checker.intervals import SIGNS, UNIT, ZERO, Interval, rough
 from verified_uq.checker.limits import CertificateError, require, spend
 
 Guard = tuple[Any, ...]  # a need, and the nodes that must meet it
@@ -76,7 +76,7 @@ class State(NamedTuple):
     pivot: Node | None = None  # the first condition left open that it depends on
 
 
-PLAIN = State()
+PLAIN, _MANY = State(), frozenset([("too many to list", None)])
 
 
 @dataclass
@@ -126,6 +126,7 @@ class Program:
         inputs: Sequence[Any],
         lift: Callable[[Interval], Any] = same,
         assume: Mapping[Node, bool] | None = None,
+        amend: Callable[[Node, Any], Any] | None = None,
     ) -> Run:
         """With `assume`, the enclosures are for the points where those conditions are so."""
         if lift not in self._lifted:
@@ -147,6 +148,8 @@ class Program:
                 if op in EVENTS:
                     value, state = self._event(node, args, state, states)
                     value = assume.get(node, value) if assume else value
+                elif op == "tail":
+                    value = lift(_at_corners(node.detail, [arg.bounds for arg in args]))
                 elif op in _OPERATIONS:
                     value = _OPERATIONS[op](*args)
                 else:
@@ -158,7 +161,8 @@ class Program:
                     )
             if node in self.facts.ranges or (lift is not same and node in self._tightened):
                 value = value.meet(self.facts.ranges.get(node, value.bounds))
-            values[node], states[node] = value, state
+            values[node] = amend(node, value) if amend and op not in EVENTS else value
+            states[node] = state
         return run
 
     def _event(
@@ -182,7 +186,8 @@ class Program:
 def _joined(a: State, b: State) -> State:
     if a is PLAIN or b is PLAIN:
         return b if a is PLAIN else a
-    return State(a.doubts | b.doubts, a.void or b.void, a.pivot or b.pivot)
+    doubts = a.doubts | b.doubts
+    return State(doubts if len(doubts) < 64 else _MANY, a.void or b.void, a.pivot or b.pivot)
 
 
 def _choice(node: Node, run: Run) -> tuple[Any, State]:
@@ -197,6 +202,21 @@ def _choice(node: Node, run: Run) -> tuple[Any, State]:
     return run.values[live[0][0]], State(doubts, void, run.states[live[0][0]].pivot)
 
 
+def _at_corners(chance: Callable[..., arb], args: list[Interval]) -> Interval:
+    """Encloses a probability that is monotone in each argument."""
+    corners = itertools.product(*([x.lo] if x.width == 0 else [x.lo, x.hi] for x in args))
+    values = (
+        chance(*(arb(x if isinstance(x, fmpq) else rough(x)) for x in corner)) for corner in corners
+    )
+    return reduce(Interval.hull, map(Interval.around, values)).meet(UNIT)
+
+
+def steady_value(node: Node, inputs: Sequence[Interval], jumps: bool = False) -> Interval | None:
+    """None unless the node has a value throughout and, unless it `jumps`, no open condition."""
+    values, states = Program([node]).run(inputs)
+    return None if states[node].doubts or (states[node].pivot and not jumps) else values[node]
+
+
 def _leaf(node: Node) -> Interval:
     if node.op == "number":
         return Interval.at(node.detail)
@@ -204,17 +224,17 @@ def _leaf(node: Node) -> Interval:
 
 
 def _constant(node: Node) -> Interval | None:
-    return _leaf(node) if node.op == "number" else _constant_from(node, ctx.prec)
+    return _leaf(node) if node.op == "number" else _constant_from(node, ctx.prec, ctx.prec - 60)
 
 
 @lru_cache(maxsize=4096)
-def _constant_from(node: Node, bits: int) -> Interval | None:
+def _constant_from(node: Node, bits: int, wanted: int) -> Interval | None:
     """An enclosure as tight as more bits can make it, or None if no value can be shown."""
     with ctx.workprec(bits):
         run = Program([node], fold=False).run([])
     value: Interval | None = None if run.states[node].doubts else run.values[node]
-    tight = value and value.bounded and value.width * 2**90 <= abs(value).lo
-    return value if tight or bits >= 8192 else _constant_from(node, 4 * bits)
+    tight = value and value.bounded and value.width * 2**wanted <= abs(value).lo
+    return value if tight or bits >= 8192 else _constant_from(node, 4 * bits, wanted)
 
 
 def constant(node: Node) -> Interval:
@@ -224,11 +244,7 @@ def constant(node: Node) -> Interval:
     return value
 
 
-def sign(node: Node) -> int:
-    value = constant(node)
+def order_of(a: Node, b: Node) -> int:
+    value = ZERO if a is b else constant(a - b)
     require(value.misses(ZERO) or value.width == 0, "two parameters cannot be told apart")
     return int(value.lo > 0) - int(value.hi < 0)
-
-
-def order_of(a: Node, b: Node) -> int:
-    return 0 if a is b else sign(a - b)

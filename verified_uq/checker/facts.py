@@ -11,8 +11,10 @@ from verified_uq.checker.boxes import Box, Segment
 from verified_uq.checker.evaluation import Facts, Program, judge
 from verified_uq.checker.formulas import COMPARISONS, EVENTS, Node, in_order
 from verified_uq.checker.intervals import WHOLE, ZERO, Interval
+from verified_uq.checker.limits import spend
 
 _MOST_FORMS, _WORK_FOR_A_FACT = 20, 20_000
+_ZERO_KEEPING = ("neg", "mul", "inverse", "pow", "ipow", "abs", "sqrt", "cbrt")
 
 
 def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
@@ -48,7 +50,7 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
             or (op == "neg" and args[0].op == "max" and all(-a in positive for a in args[0].args))
         ):
             positive.add(node)
-        smooth, defined = op not in ("max", "abs", "cbrt", "Si", *COMPARISONS), True
+        smooth, defined = op not in ("max", "abs", "cbrt", "tail", *COMPARISONS), True
         if guard := program.guards.get(node):
             need, x = guard[0], ranges[guard[1]]
             inside = guard[1] in positive or (need == "nonzero" and x.hi < 0)
@@ -67,6 +69,10 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
         sample = [_sample(s, attempt) if continuous[s.axis.index] else s.bounds for s in whole]
         values = program.run(sample).values
         facts.never_zero |= {n for n in analytic if n.op not in EVENTS and values[n].misses(ZERO)}
+    for node in program.order if moving else ():
+        factors = node.args[:1] if node.op == "pow" else node.args
+        if node in positive or (node.op in _ZERO_KEEPING and facts.never_zero.issuperset(factors)):
+            facts.never_zero.add(node)
     for guard in program.guards.values():
         signed = guard[0] in ("positive", "base") and ranges[guard[1]].lo >= 0
         if guard[1] in facts.never_zero and (signed or guard[0] == "nonzero"):
@@ -91,6 +97,7 @@ def _operands(node: Node) -> tuple[Node, ...]:
 def bernstein_bounds(root: Node, ranges: Mapping[Node, Interval], most_work: int) -> Interval:
     """Bounds of `root` as a polynomial in its other parts, each free within its range."""
     order, degrees = in_order([root], _operands), dict[Node, dict[Node, int]]()
+    bits: dict[Node, int] = {}  # roughly, of the coefficients
     for node in order:
         if not _operands(node):
             degrees[node] = {node: 1} if ranges[node].width != 0 else {}
@@ -102,7 +109,14 @@ def bernstein_bounds(root: Node, ranges: Mapping[Node, Interval], most_work: int
                 g: join(p.get(g, 0) for p in parts) * (node.detail or 1) for g in generators
             }
         work = math.prod(d + 1 for d in degrees[node].values()) * sum(degrees[node].values())
-        if work > most_work or not (_operands(node) or ranges[node].bounded):
+        if not (_operands(node) or ranges[node].bounded):
+            return WHOLE
+        ends = (ranges[node].lo, ranges[node].hi) if not _operands(node) else ()
+        sizes = [bits[arg] for arg in _operands(node)] or [end.height_bits() for end in ends]
+        bits[node] = (max(sizes) + 1 if node.op == "add" else sum(sizes)) * (
+            node.detail if node.op == "ipow" else 1
+        )
+        if (work + 1) * (1 + bits[node] // 2000) ** 2 > most_work:
             return WHOLE
     ring = fmpq_mpoly_ctx.get(("u", len(degrees[root]) or 1), "lex")
     units = dict(zip(degrees[root], ring.gens(), strict=False))
@@ -125,6 +139,7 @@ def bernstein_bounds(root: Node, ranges: Mapping[Node, Interval], most_work: int
     for axis, n in enumerate(map(int, values[root].degrees())):
         converted: dict[tuple[int, ...], Any] = {}
         for key, value in terms.items():
+            spend()
             for i in range(n + 1):  # zeros too: they are coefficients
                 index = (*key[:axis], i, *key[axis + 1 :])
                 share = fmpq(math.comb(i, key[axis]), math.comb(n, key[axis]))

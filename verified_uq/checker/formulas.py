@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 from flint import fmpq
 
 from verified_uq.checker.intervals import rational
-from verified_uq.checker.limits import LONGEST_FORMULA, MOST_NODES, require, spend
+from verified_uq.checker.limits import LONGEST_FORMULA, MOST_NODES, WORK, require, spend
 
 COMPARISONS = ("positive", "nonnegative")
 EVENTS = (*COMPARISONS, "and", "not")
@@ -28,7 +28,7 @@ _LONGEST_FOLD = 200_000  # bits
 class Node:
     """Leaves: number, pi, input (by axis), and ball (a constant that a function encloses).
 
-    Quantities: add, neg, mul, inverse, ipow, pow, max, choose, and the functions.
+    Quantities: add, neg, mul, inverse, ipow, pow, max, choose, the functions, and tail (of a law).
     """
 
     def __init__(self, op: str, args: tuple["Node", ...], detail: Any) -> None:
@@ -101,6 +101,9 @@ def build(op: str, *args: Node, detail: Any = None) -> Node:
 
 
 def number(value: fmpq | int) -> Node:
+    if (bits := fmpq(value).height_bits()) > 1000:
+        WORK.get().bits_left -= bits
+        require(WORK.get().bits_left > 0, "the numbers are too long")
     return build("number", detail=fmpq(value))
 
 
@@ -117,9 +120,17 @@ def in_order(roots: Iterable[Node], parts: Callable[[Node], Iterable[Node]]) -> 
     return sorted(seen, key=lambda node: node.serial)
 
 
+def substitute(root: Node, inputs: dict[int, Node]) -> Node:
+    new = {build("input", detail=axis): node for axis, node in inputs.items()}
+    for node in in_order([root], lambda node: node.args):
+        if node not in new:
+            new[node] = build(node.op, *map(new.__getitem__, node.args), detail=node.detail)
+    return new[root]
+
+
 _NAME = r"[^\W\d]\w*|`(?:[^`]|``)*`"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME}|\*\*|[<>]=|\S")
-_SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "−": "-", "–": "-", **dict.fromkeys("×·⋅∗", "*")}
+_SPELLINGS, _PASTED = {"^": "**", "≤": "<=", "≥": ">="}, str.maketrans("−–×·⋅∗", "--****")
 _RELATIONS = ("<", "<=", ">", ">=")
 _BINDING = {"if": 0, "or": 1, "and": 2, **dict.fromkeys(_RELATIONS, 4)}
 _BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "**": 8}
@@ -136,8 +147,9 @@ _INFIX: dict[str, Callable[[Node, Node], Node]] = {
 
 def _tokens(text: object) -> list[str]:
     require(isinstance(text, str) and len(text) <= LONGEST_FORMULA, "a formula is not short text")
-    # A pasted minus sign may also stand in a number's exponent.
-    text = re.sub(r"(`[^`]*`)|[−–]", lambda match: match[1] or "-", str(text))
+    text = re.sub(
+        r"(`[^`]*`)|[^`]+", lambda match: match[1] or match[0].translate(_PASTED), str(text)
+    )
     return [*(_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)), ""]
 
 
@@ -175,7 +187,9 @@ def parse(text: object, /, **meanings: Node) -> Node:
                 tokens.pop()
                 args.append(expression(0))
             if token in _FUNCTIONS:
-                require(len(args) == 1, f"{token} takes one argument")
+                require(
+                    len(args) == 1 and not (token == "Si" and args[0].axes), f"bad use of {token}"
+                )
                 return expect(")", build(token, *args))
             sign: Any = operator.neg if token == "min" else lambda node: node * ONE
             return expect(")", sign(reduce(lambda a, b: build("max", a, b), map(sign, args))))

@@ -11,7 +11,7 @@ from verified_uq.checker.limits import CertificateError, require
 
 End: TypeAlias = Any  # an fmpq, or one of the two infinities
 _HUGE, _TINY = arb(2) ** 32768, arb(2) ** -32768
-_NUMBER = re.compile(r"([-+]?[0-9]*)\.?([0-9]*)(?:[eE]([-+]?0*[0-9]{1,4}))?(?:/([1-9][0-9]*))?")
+_NUMBER = re.compile(r"([-+]?[0-9]*+)\.?([0-9]*+)(?:[eE]([-+]?[0-9]{1,4}))?(?:/([1-9][0-9]*+))?")
 
 
 @total_ordering
@@ -160,14 +160,23 @@ class Interval:
         if name == "cbrt":
             above, below = self._root(3), -(-self)._root(3)
             return above if self.lo >= 0 else below if self.hi <= 0 else above.hull(below)
-        if name == "acos":  # it falls, so it rises with -x
-            return (-self).meet(SIGNS)._rising(lambda end: Interval.around(arb(-end).acos()))
+        if name in ("acos", "erfc"):  # they fall, so they rise with -x
+            x = (-self).meet(SIGNS if name == "acos" else WHOLE)
+            return x._rising(lambda end: Interval.around(getattr(arb(-end), name)())).meet(
+                _IMAGES.get(name, WHOLE)
+            )
+        if name in ("lgamma", "digamma") and not (self.bounded and self.lo > 0):
+            return WHOLE
+        if name == "lgamma":  # it falls to just above -0.1215, near 1.4616, and then rises
+            first, last = (Interval.around(arb(end).lgamma()) for end in (self.lo, self.hi))
+            dips = self.lo < fmpq(147, 100) and self.hi > fmpq(146, 100) and self.width > 0
+            return first.hull(last).hull(Interval.at(fmpq(-1215, 10_000)) if dips else last)
         if name == "tan" and not self._wave("cos").misses(ZERO):
             return WHOLE
         if name == "log" and self.hi <= 0:  # no value; but a power of 0 is then near 0
             return Interval(MINUS_INF, fmpq(-20_000))
-        if name == "Si":
-            return Interval.around(self.ball().si())
+        if name in ("Si", "zeta"):
+            return Interval.around(getattr(self.ball(), name.lower())())
         x = abs(self) if name == "cosh" else self.meet(SIGNS) if name == "asin" else self
         values = x._rising(lambda end: Interval.around(getattr(arb(end), name)()))
         if name == "atan":
@@ -204,6 +213,7 @@ ZERO, ONE = Interval.at(0), Interval.at(1)
 WHOLE, NONNEGATIVE = Interval(MINUS_INF, INF), Interval(fmpq(0), INF)
 UNIT, SIGNS = ZERO.hull(ONE), ONE.hull(-ONE)
 _IMAGES = {"exp": NONNEGATIVE, "cosh": ONE + NONNEGATIVE, "tanh": SIGNS, "erf": SIGNS}
+_IMAGES["erfc"] = UNIT + UNIT
 
 
 def rough(end: End) -> float:

@@ -1,5 +1,6 @@
 """Each distribution as weighted pieces: atoms, and increasing images of standard laws."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,12 +8,13 @@ from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq
 
-from verified_uq.checker.evaluation import constant, order_of, sign
+from verified_uq.checker.evaluation import constant, order_of
 from verified_uq.checker.formulas import ONE, ZERO, Node, build, parse
 from verified_uq.checker.intervals import INF, MINUS_INF, Interval
 from verified_uq.checker.limits import listed, require, spend, table
 
 Z = build("input", detail=0)
+Span = Callable[[Node], Interval | None]  # over all the unknown constants, if it has a value
 
 
 class Standard(NamedTuple):
@@ -22,8 +24,27 @@ class Standard(NamedTuple):
     tail: Callable[..., arb]  # (z, upper, a, b) -> P(Z > z) if upper, else P(Z < z)
     exponent: str = "0"
     powers: tuple[tuple[str, str], ...] = ()
-    log_norm: Callable[..., arb] = lambda *_: arb(0)
-    decay: tuple[str, ...] = ()  # the slope of the log-density, and z times that
+    gammas: str = "1; 1"  # the norm is a ratio of products of gamma functions
+    elementary: tuple[str, ...] = ()  # P(Z < z) and P(Z > z) for any real z
+
+    def chance(self, upper: bool) -> Callable[..., arb]:
+        """`tail` for any real z. It is monotone in z and in each shape."""
+        first, last = (
+            limit if end is None else int(end is ONE)
+            for end, limit in zip(self.support, (-math.inf, math.inf), strict=True)
+        )
+
+        def tail(z: arb, *shapes: arb) -> arb:
+            largest = 10**9 if ctx.prec < 700 else 10**4  # beyond that, Arb takes too long
+            if not all(
+                0 <= a <= 1 if self.tail is _triangular else 0 < a <= largest for a in shapes
+            ):
+                return arb.nan()
+            if z <= first or z >= last:
+                return arb(int(upper == (z <= first)))
+            return self.tail(z, upper, *shapes) if first < z < last else arb.nan()
+
+        return tail
 
 
 def _triangular(z: arb, upper: bool, mode: arb) -> arb:
@@ -51,42 +72,42 @@ def _survival(hazard: arb, survives: bool) -> arb:
 
 _LINE, _HALF_LINE, _UNIT = (None, None), (ZERO, None), (ZERO, ONE)
 STANDARDS = {
-    "uniform": Standard(_UNIT, lambda z, upper: 1 - z if upper else z),
+    "uniform": Standard(
+        _UNIT,
+        lambda z, upper: 1 - z if upper else z,
+        elementary=("min(max(z, 0), 1)", "min(max(1 - z, 0), 1)"),
+    ),
     "triangular": Standard(_UNIT, _triangular, powers=(("2 * min(z/a, (1 - z)/(1 - a))", "1"),)),
     "beta": Standard(
         _UNIT,
         lambda z, up, a, b: (1 - z).beta_lower(b, a, 1) if up else z.beta_lower(a, b, 1),
         powers=(("z", "a - 1"), ("1 - z", "b - 1")),
-        log_norm=lambda a, b: a.lgamma() + b.lgamma() - (a + b).lgamma(),
+        gammas="a, b; a + b",
     ),
     "normal": Standard(
         _LINE,
         lambda z, upper: ((z if upper else -z) / arb(2).sqrt()).erfc() / 2,
         "-z^2/2 - log(2*pi)/2",
-        decay=("-z", "-z^2"),
     ),
-    "gamma": Standard(
-        _HALF_LINE, _gamma, "-z", (("z", "a - 1"),), arb.lgamma, ("(a - 1)/z - 1", "a - 1 - z")
-    ),
+    "gamma": Standard(_HALF_LINE, _gamma, "-z", (("z", "a - 1"),), "a; 1"),
     "weibull": Standard(
         _HALF_LINE,
         lambda z, upper, a: _survival(z**a, upper),
         "log(a) - z^a",
         (("z", "a - 1"),),
-        decay=("(a - 1)/z - a*z^(a - 1)", "a - 1 - a*z^a"),
+        elementary=("1 - exp(-max(z, 0)^a)", "exp(-max(z, 0)^a)"),
     ),
     "gumbel": Standard(
         _LINE,
         lambda z, upper: _survival((-z).exp(), not upper),
         "-z - exp(-z)",
-        decay=("exp(-z) - 1", "z * (exp(-z) - 1)"),
+        elementary=("exp(-exp(-z))", "1 - exp(-exp(-z))"),
     ),
     "student_t": Standard(
         _LINE,
         _student,
         "-(a + 1)/2 * log(1 + z^2/a) - log(a*pi)/2",
-        log_norm=lambda a: (a / 2).lgamma() - ((a + 1) / 2).lgamma(),
-        decay=("-(a + 1) * (1 - a/(a + z^2)) / z", "-(a + 1) * (1 - a/(a + z^2))"),
+        gammas="a/2; (a + 1)/2",
     ),
 }
 
@@ -114,7 +135,8 @@ FAMILIES = {
 }
 _DEFAULTS = {name: {"location": "0"} for name in ("gamma", "exponential", "weibull")}
 _DEFAULTS |= {"beta": {"lower": "0", "upper": "1"}, "student_t": {"location": "0", "scale": "1"}}
-_EULER = build("ball", detail=arb.const_euler)
+_SIGNED = ("mean", "log_mean", "location", "lower", "mode", "upper")
+EULER = build("ball", detail=arb.const_euler)
 
 
 @dataclass(frozen=True)
@@ -130,6 +152,8 @@ class Piece:
     scale: Node = ONE
     exponential: bool = False
     cuts: tuple[Node | None, Node | None] = (None, None)  # in z, where it is truncated
+    # In place of `cuts`, where parameters may be unknown: the law counts only for x in here.
+    window: tuple[Node | None, Node | None] = (None, None)
 
     @property
     def is_atom(self) -> bool:
@@ -151,12 +175,74 @@ class Piece:
         first, last = self.law.support if self.law else (self.low, self.high)
         return self.cuts[0] or first, self.cuts[1] or last
 
-    def formula(self, text: str) -> Node:
-        return parse(text, z=Z, **dict(zip("ab", self.shapes, strict=False)))
+    def inside(self, x: Node, value: Node) -> Node:
+        for end, side in zip(self.window, (ONE, -ONE), strict=True):
+            value = (
+                build("choose", build("nonnegative", side * (x - end)), value, ZERO)
+                if end
+                else value
+            )
+        return value
+
+    def clipped(self, x: Node) -> Node:
+        low, high = self.window
+        x = build("max", x, low) if low else x
+        return -build("max", -x, -high) if high else x
+
+    def standard(self, x: Node) -> Node:
+        return ((build("log", x) if self.exponential else x) - self.location) / self.scale
+
+    def chance(self, low: Node | None, high: Node | None, span: Span) -> Node:
+        """The uncut curve's mass between two values of x in order, as a formula."""
+        law = self.law
+        assert law
+
+        def tail(z: Node, upper: bool) -> Node:
+            if law is STANDARDS["normal"]:
+                return build("erfc", parse("z/sqrt(2)", z=z if upper else -z)) / (ONE + ONE)
+            special = build("tail", z, *self.shapes, detail=law.chance(upper))
+            return self.formula(law.elementary[upper], z) if law.elementary else special
+
+        ended = [
+            bool(self.exponential and end and (x := span(end)) and x.hi <= 0) for end in (low, high)
+        ]
+        start, stop = (
+            self.standard(x) if x and not over else None
+            for x, over in zip((low, high), ended, strict=True)
+        )
+        if ended[1] or not (start and stop):
+            return (
+                ZERO
+                if ended[1]
+                else tail(start, True)
+                if start
+                else tail(stop, False)
+                if stop
+                else ONE
+            )
+        upper = bool((far := span(start + stop)) and far.lo > -far.hi and not law.support[0])
+        return (
+            tail(start, True) - tail(stop, True)
+            if upper
+            else tail(stop, False) - tail(start, False)
+        )
+
+    @property
+    def log_norm(self) -> Node:
+        assert self.law
+        top, bottom = (
+            sum((build("lgamma", self.formula(text)) for text in side.split(",")), ZERO)
+            for side in self.law.gammas.split(";")
+        )
+        return top - bottom
+
+    def formula(self, text: str, z: Node = Z) -> Node:
+        return parse(text, z=z, **dict(zip("ab", self.shapes, strict=False)))
 
     def mass(self, lo: Node | None, hi: Node | None) -> arb:
         """The standard law's mass between two constants; None is the end of its support."""
         assert self.law
+        wanted = ctx.prec - 60
         for bits, upper in ((b * ctx.prec, upper) for b in (1, 4, 16) for upper in (True, False)):
             spend()
             with ctx.workprec(bits):
@@ -164,10 +250,10 @@ class Piece:
                 near, far = (
                     arb(whole)
                     if end is None
-                    else self.law.tail(constant(end).ball(), upper, *shapes)
+                    else self.law.chance(upper)(constant(end).ball(), *shapes)
                     for end, whole in zip((lo, hi) if upper else (hi, lo), (1, 0), strict=True)
                 )
-                if (mass := near - far).rel_accuracy_bits() >= 80:
+                if (mass := near - far).rel_accuracy_bits() >= wanted:
                     break
         return mass
 
@@ -180,10 +266,8 @@ class Piece:
     def density(self) -> Node:
         law = self.law
         assert law
-        norm = build(
-            "ball", detail=lambda: law.log_norm(*(constant(s).ball() for s in self.shapes))
-        )
-        factor, exponent = ONE, self.formula(law.exponent) - (norm + self.total)
+
+        factor, exponent = ONE, self.formula(law.exponent) - (self.log_norm + self.total)
         for base, power in (map(self.formula, pair) for pair in law.powers):
             if constant(power).lo <= 40:
                 factor = factor * base**power
@@ -192,58 +276,120 @@ class Piece:
         return factor * build("exp", exponent)
 
 
-def read_law(given: Any) -> list[Piece]:
-    """The pieces, with weights that sum to 1."""
-    given = {key: value for key, value in given.items() if key != "unit"}
-    family, truncation = given.pop("distribution"), given.pop("truncate", None)
-    if family == "discrete":
-        values = listed(table(given, "a discrete law", ["values"], ["weights"])["values"], "values")
-        weights = listed(given.get("weights", [f"1/{len(values)}"] * len(values)), "weights")
-        pieces = _mixed(weights, [[Piece(value, value)] for value in map(parse, values)])
-    elif family == "mixture":
-        parts = [
-            dict(p) for p in listed(table(given, family, ["components"])["components"], family)
+class Reader:
+    """Reads laws. `parameter` gives the meaning of a parameter's entry, by its path.
+
+    With `windows`, truncation is kept apart from the pieces, so that parameters may be unknown.
+    """
+
+    def __init__(self, parameter: Callable[[str, Any], Node], span: Span, windows: bool) -> None:
+        self._parameter, self._span, self._windows = parameter, span, windows
+
+    def law(self, given: Any, path: str) -> list[Piece]:
+        given = {key: value for key, value in given.items() if key != "unit"}
+        family, truncation = given.pop("distribution"), given.pop("truncate", None)
+        if family == "discrete":
+            values = listed(
+                table(given, "a discrete law", ["values"], ["weights"])["values"], "values"
+            )
+            weights = listed(given.get("weights", [f"1/{len(values)}"] * len(values)), "weights")
+            nodes = [
+                self._parameter(f"{path}.values.{k}", value) for k, value in enumerate(values, 1)
+            ]
+            require(all(map(self._span, nodes)), "a parameter may have no value")
+            pieces = _mixed(weights, [[Piece(node, node)] for node in nodes])
+        elif family == "mixture":
+            parts = [
+                dict(p) for p in listed(table(given, family, ["components"])["components"], family)
+            ]
+            weights = [part.pop("weight") for part in parts]
+            pieces = _mixed(
+                weights, [self.law(part, f"{path}.{k}") for k, part in enumerate(parts, 1)]
+            )
+        else:
+            entries = _DEFAULTS.get(family, {}) | given
+            pieces = [
+                self._curve(
+                    family, {k: self._parameter(f"{path}.{k}", v) for k, v in entries.items()}
+                )
+            ]
+        if truncation is None:
+            return pieces
+        low, high = (
+            None if text == endless else parse(text)
+            for text, endless in zip(
+                listed(truncation, "truncate", 2), ("-inf", "inf"), strict=True
+            )
+        )
+        pieces = [
+            kept
+            for piece in pieces
+            if (kept := (_windowed if self._windows else _truncated)(piece, low, high))
         ]
-        pieces = _mixed([part.pop("weight") for part in parts], list(map(read_law, parts)))
-    else:
-        pieces = [_curve(family, _DEFAULTS.get(family, {}) | given)]
-    if truncation is not None:
-        low, high = map(read_limit, listed(truncation, "truncate", 2), (-1, 1))
-        pieces = [kept for piece in pieces if (kept := _truncated(piece, low, high))]
-    require(pieces, "a law has no mass")
-    total = sum((piece.weight for piece in pieces), ZERO)
-    return [replace(p, weight=p.weight / total if len(pieces) > 1 else ONE) for p in pieces]
+        require(pieces, "a law has no mass")
+        masses = (
+            ONE
+            if not self._windows
+            else p.chance(*p.window, self._span)
+            if p.law
+            else p.inside(p.low or ZERO, ONE)
+            for p in pieces
+        )
+        total = sum((piece.weight * mass for piece, mass in zip(pieces, masses, strict=True)), ZERO)
+        return [replace(p, weight=ONE if p.weight is total else p.weight / total) for p in pieces]
 
-
-def read_limit(text: str, side: int) -> Node | None:
-    return None if text == ("inf" if side > 0 else "-inf") else parse(text)
+    def _curve(self, family: str, p: dict[str, Node]) -> Piece:
+        form = FAMILIES.get((family, " ".join(sorted(p))), "")
+        require(form, f"no {family[:40]!r} law has the parameters {sorted(p)[:9]}")
+        name, *texts = form.split(";")
+        location, scale, *shapes = (parse(text, **p, euler=EULER) for text in texts)
+        # These have the signs that the scale and the shapes need, and can be judged more easily.
+        positive = [
+            node
+            for key, node in p.items()
+            if key not in _SIGNED or (key, family) == ("mean", "lognormal")
+        ]
+        positive += [
+            p[a] - p[b] for a, b in (("upper", "lower"), ("mean", "location")) if {a, b} <= p.keys()
+        ]
+        ordered = [p["mode"] - p["lower"], p["upper"] - p["mode"]] if "mode" in p else []
+        valid = all((x := self._span(node)) and x.bounded for node in p.values())
+        valid &= all((x := self._span(node)) and x.lo > 0 for node in positive)
+        require(
+            valid and all((x := self._span(node)) and x.lo >= 0 for node in ordered),
+            f"a {family} law has a bad parameter",
+        )
+        if ZERO in ordered and not self._windows:  # a single slope
+            name, shapes = "beta", [ONE, ONE + ONE] if ordered[0] is ZERO else [ONE + ONE, ONE]
+        law, exponential = STANDARDS[name], family == "lognormal"
+        low = ZERO if exponential else law.support[0] and location
+        return Piece(low, p.get("upper"), ONE, law, tuple(shapes), location, scale, exponential)
 
 
 def _mixed(weights: list[str], laws: list[list[Piece]]) -> list[Piece]:
     nodes = list(map(parse, weights))
-    excess = abs(constant(sum(nodes, ZERO) - ONE)).hi
-    require(min(map(sign, nodes)) >= 0 and excess <= fmpq(1, 10**9), "weights are no probabilities")
-    pairs = (pair for pair in zip(nodes, laws, strict=True) if sign(pair[0]))
-    return [replace(piece, weight=weight * piece.weight) for weight, law in pairs for piece in law]
+    total, signs = sum(nodes, ZERO), [order_of(node, ZERO) for node in nodes]
+    require(
+        min(signs) >= 0 and abs(constant(total - ONE)).hi <= fmpq(1, 10**9),
+        "weights are no probabilities",
+    )
+    present = ((w, law) for w, law, sign in zip(nodes, laws, signs, strict=True) if sign)
+    return [
+        replace(piece, weight=weight / total * piece.weight)
+        for weight, law in present
+        for piece in law
+    ]
 
 
-def _curve(family: str, given: dict[str, Any]) -> Piece:
-    form = FAMILIES.get((family, " ".join(sorted(given))), "")
-    require(form, f"no {family[:40]!r} law has the parameters {sorted(given)[:9]}")
-    p = {key: parse(text) for key, text in given.items()}
-    name, *texts = form.split(";")
-    location, scale, *shapes = (parse(text, **p, euler=_EULER) for text in texts)
-    if name == "triangular" and (at_end := [order_of(p["mode"], p[k]) for k in ("lower", "upper")]):
-        require(at_end[0] >= 0 >= at_end[1], "a mode is outside its law")
-        if 0 in at_end:  # a single slope
-            name, shapes = "beta", [ONE, ONE + ONE] if at_end[0] == 0 else [ONE + ONE, ONE]
-    positive = [scale, *shapes, p.get("std", ONE)]
-    require(all(sign(node) > 0 for node in positive), f"a {family} law has a bad parameter")
-    require(all(constant(shape).hi <= 10**12 for shape in shapes), "a shape is too large to check")
-    law, exponential = STANDARDS[name], family == "lognormal"
-    low = ZERO if exponential else law.support[0] and location
-    constant(location)
-    return Piece(low, p.get("upper"), ONE, law, tuple(shapes), location, scale, exponential)
+def _windowed(piece: Piece, low: Node | None, high: Node | None) -> Piece | None:
+    first, last = piece.window
+    first = low if low and not (first and order_of(low, first) < 0) else first
+    last = high if high and not (last and order_of(high, last) > 0) else last
+    return (
+        None
+        if first and last and order_of(first, last) > 0
+        else replace(piece, window=(first, last))
+    )
 
 
 def _truncated(piece: Piece, low: Node | None, high: Node | None) -> Piece | None:
@@ -253,12 +399,9 @@ def _truncated(piece: Piece, low: Node | None, high: Node | None) -> Piece | Non
     if piece.is_atom:
         return piece
 
-    def standard(x: Node) -> Node:
-        return ((build("log", x) if piece.exponential else x) - piece.location) / piece.scale
-
     cut = piece
     if low and not (piece.low and order_of(low, piece.low) <= 0):
-        cut = replace(cut, low=low, cuts=(standard(low), cut.cuts[1]))
+        cut = replace(cut, low=low, cuts=(piece.standard(low), cut.cuts[1]))
     if high and not (piece.high and order_of(high, piece.high) >= 0):
-        cut = replace(cut, high=high, cuts=(cut.cuts[0], standard(high)))
+        cut = replace(cut, high=high, cuts=(cut.cuts[0], piece.standard(high)))
     return replace(cut, weight=piece.weight * build("exp", cut.total - piece.total))

@@ -7,7 +7,7 @@ from typing import Any
 
 LARGEST_FILE = 50_000_000
 LONGEST_FORMULA = 2_000_000
-MOST_NODES = 1_000_000
+MOST_NODES, MOST_AXES, MOST_BITS = 500_000, 1_000, 2 * 10**9
 MOST_MONOMIALS = 6_000
 # The checker may evaluate so many boxes for each leaf of the hints, and so many more.
 BOXES_PER_LEAF, SPARE_BOXES = 5, 5_000
@@ -20,7 +20,7 @@ class CertificateError(ValueError):
 class Work:
     def __init__(self, seconds: float) -> None:
         self.seconds, self.deadline = seconds, time.monotonic() + seconds
-        self.boxes_left = SPARE_BOXES
+        self.boxes_left, self.bits_left = SPARE_BOXES, MOST_BITS
 
 
 WORK: ContextVar[Work] = ContextVar("work")

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from verified_uq.checker.boxes import Box
-from verified_uq.checker.intervals import NONNEGATIVE, ONE, SIGNS, WHOLE, Interval
+from verified_uq.checker.formulas import number
+from verified_uq.checker.intervals import NONNEGATIVE, ONE, WHOLE, Interval
 from verified_uq.checker.probability import chances
 from verified_uq.checker.ranges import taylor
+from verified_uq.checker.singular import singular_integral
 from verified_uq.checker.statistics import Measure, Statistic
-from verified_uq.checker.tails import absolute_moment
 from verified_uq.checker.taylor import Model
 
 
@@ -37,8 +38,8 @@ class Mean(Statistic):
                 means[k] = means[k].meet(first.hull(last))
         plain = [mean * mass for mean in means]
         if not plain[-1].bounded:
-            sizes = (absolute_moment(self.program, box, measure, k + 1) for k in range(self.powers))
-            linear, *squares = (size * SIGNS for size in sizes)
+            integrands = (self.root ** number(k + 1) * self.weight for k in range(self.powers))
+            linear, *squares = (singular_integral(integrand, box) for integrand in integrands)
             about_shift = [linear + -self.shift * mass]
             about_shift += [
                 x + -(linear + linear + -self.shift * mass) * self.shift for x in squares

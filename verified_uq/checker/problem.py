@@ -2,21 +2,27 @@
 
 import graphlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 from verified_uq.checker.boxes import Axis
-from verified_uq.checker.evaluation import constant, order_of
+from verified_uq.checker.evaluation import constant, order_of, steady_value
 from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, parse
-from verified_uq.checker.laws import Piece, read_law
-from verified_uq.checker.limits import MOST_MONOMIALS, listed, require, table
+from verified_uq.checker.intervals import WHOLE, Interval
+from verified_uq.checker.laws import Piece, Reader
+from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
+from verified_uq.checker.pboxes import restated
 
 KINDS = ("range", "probability", "mean", "variance", "std")
+_LABELS = ("unit", "distribution")
 
 
 class Problem:
     """Holds only the inputs and outputs that the question uses, and those tied to them."""
 
-    def __init__(self, given: Any, order: int = 2) -> None:
+    def __init__(self, given: Any, order: int = 2, symbolic: bool = False) -> None:
+        """If `symbolic`, the random axes are placeholders, and `laws` says what they stand for."""
+        self.given, self._symbolic = given, symbolic
         table(given, "the problem", ["question"], ["inputs", "joint", "outputs"])
         question = table(given["question"], "the question", [], [*KINDS, "limit"])
         kinds = [kind for kind in KINDS if kind in question]
@@ -27,13 +33,19 @@ class Problem:
             table(j, "a joint", ["support", "density"])
             for j in listed(given.get("joint", []), "joint")
         ]
-        names = [*inputs, *outputs, *(name for joint in joints for name in joint["support"])]
-        require(len(set(names)) == len(names), "a name is defined twice")
+        listing = [*inputs, *outputs, *(name for joint in joints for name in joint["support"])]
+        require(len(names := set(listing)) == len(listing), "a name is defined twice")
 
         uses, waiting = dict[str, set[str]](), list(names_in(self.text))
         while waiting:
             if (name := waiting.pop()) not in uses:
-                uses[name] = names_in(outputs[name]) if name in outputs else set()
+                # A name such as x.mean is a parameter of x.
+                owner = (
+                    {n for n in inputs if name.startswith(f"{n}.")} if name not in names else set()
+                )
+                uses[name] = (
+                    names_in(outputs[name]) if name in outputs else _names(inputs.get(name)) | owner
+                )
                 waiting += uses[name]
         self.inputs = {name: entry for name, entry in inputs.items() if name in uses}
         self.joints = [joint for joint in joints if uses.keys() & joint["support"].keys()]
@@ -42,8 +54,13 @@ class Problem:
 
         self.axes: list[Axis] = []
         self._meanings: dict[str, Node] = {}
+        self.laws: dict[Node, list[Piece]] = {}
+        self.density: Node | None = None  # relative to the axes' own laws
+        self._taken = names
         tied = {n: listed(ends, n, 2) for j in self.joints for n, ends in j["support"].items()}
-        for name, entry in sorted((self.inputs | tied).items()):
+        for name, entry in sorted(
+            (self.inputs | tied).items(), key=lambda e: (_is_law(e[1]) or e[0] in tied, e[0])
+        ):
             if name in tied and self.kind != "range":
                 entry = {"distribution": "uniform", "lower": entry[0], "upper": entry[1]}
             self._declare(
@@ -62,7 +79,6 @@ class Problem:
         )
         self.whole = tuple(axis.pieces_from(0, len(axis.pieces)) for axis in self.axes)
 
-        self.density: Node | None = None  # relative to the uniform law on the joints' supports
         for joint in self.joints if self.kind != "range" else ():
             density = parse(joint["density"], **{n: self._meanings[n] for n in joint["support"]})
             widths = (parse(hi) - parse(lo) for lo, hi in joint["support"].values())
@@ -71,43 +87,104 @@ class Problem:
     def _read(self, text: str) -> Node:
         return parse(text, **{n: self._meanings[n] for n in names_in(text) if n in self._meanings})
 
+    def span(self, node: Node) -> Interval | None:
+        """Of a formula in the unknown constants, if it is shown to have a value throughout."""
+        axes = (axis for axis in self.axes[: node.axes.bit_length()])
+        return steady_value(
+            node, [WHOLE if a.random else a.pieces[0].support for a in axes], jumps=True
+        )
+
     def _declare(self, name: str, entry: Any) -> None:
-        random = isinstance(entry, dict) and "distribution" in entry
-        if random:
-            pieces = read_law(entry)
-            pieces.sort(key=lambda piece: (0, piece.support.lo) if piece.is_atom else (1, 0))
-        else:
-            ends = (
+        if not _is_law(entry):
+            self._unknown(
+                name,
                 [entry] * 2
                 if isinstance(entry, str)
-                else table(entry, name, ["interval"], ["unit"])["interval"]
+                else table(entry, name, ["interval"], ["unit"])["interval"],
             )
-            low, high = map(parse, listed(ends, "an interval", 2))
-            require((rising := order_of(high, low)) >= 0, "an interval is reversed")
-            pieces = [Piece(low, high if rising else low)]
-        if len(pieces) == 1 and pieces[0].is_atom and pieces[0].low:
-            constant(pieces[0].low)
-            self._meanings[name] = pieces[0].low
+            return
+        found: dict[str, Node] = {}
+
+        def parameter(path: str, given: Any) -> Node:
+            if path not in found:
+                require(
+                    isinstance(given, str) or path not in self._taken, "a name is defined twice"
+                )
+                found[path] = (
+                    self._read(given) if isinstance(given, str) else self._unknown(path, given)
+                )
+            random = any(a.random and found[path].axes >> a.index & 1 for a in self.axes)
+            require(not random and found[path].op not in EVENTS, "a parameter is random")
+            return found[path]
+
+        pieces = Reader(parameter, self.span, windows=True).law(entry, name)
+        if self._symbolic:
+            self._meanings[name] = self._axis(name, [Piece(ONE, ONE)] * 2)
+            self.laws[self._meanings[name]] = pieces
+        elif any(node.axes for node in found.values()):
+            self._meanings[name], weight = restated(name, pieces, self.span, self._axis)
+            if weight is not ONE and self.kind != "range":
+                self.density = (self.density or ONE) * weight
         else:
-            self._meanings[name] = build("input", detail=len(self.axes))
-            self.axes.append(Axis(name, len(self.axes), pieces, random, 1))
+            pieces = Reader(parameter, self.span, windows=False).law(entry, name)
+            pieces.sort(key=lambda piece: (0, piece.support.lo) if piece.is_atom else (1, 0))
+            self._meanings[name] = self._axis(name, pieces)
+
+    def _unknown(self, name: str, ends: Any) -> Node:
+        low, high = map(parse, listed(ends, "an interval", 2))
+        require((rising := order_of(high, low)) >= 0 and constant(low), "an interval is reversed")
+        self._meanings[name] = self._axis(name, [Piece(low, high if rising else low)], random=False)
+        return self._meanings[name]
+
+    def _axis(self, name: str, pieces: list[Piece], random: bool = True) -> Node:
+        if len(pieces) == 1 and pieces[0].is_atom and pieces[0].low:
+            return pieces[0].low
+        require(
+            len(self.axes) < MOST_AXES and all(a.name != name for a in self.axes),
+            "there are too many inputs, or two with one name",
+        )
+        self.axes.append(Axis(name, len(self.axes), pieces, random, 1))
+        return build("input", detail=len(self.axes) - 1)
 
     def essence(self) -> dict[str, Any]:
         """What two statements of one question have in common."""
-        joints = [(_essence(j["support"]), self._read(j["density"])) for j in self.joints]
+        joints = [
+            (
+                {n: _essence(ends, parse) for n, ends in j["support"].items()},
+                self._read(j["density"]),
+            )
+            for j in self.joints
+        ]
         return {
-            "input": _essence(self.inputs),
+            "input": {name: _essence(entry, self._read) for name, entry in self.inputs.items()},
             "joint density": joints,
             "question": (self.kind, self.formula),
             "limit": self.limit and parse(self.limit),
         }
 
 
-def _essence(value: Any) -> Any:
+def _is_law(entry: Any) -> bool:
+    return isinstance(entry, dict) and isinstance(entry.get("distribution"), str)
+
+
+def _names(entry: Any) -> set[str]:
+    """Those that a law's parameters use."""
+    if not _is_law(entry):
+        return set()
+    found, waiting = set(), [entry]
+    while waiting:
+        if isinstance(value := waiting.pop(), dict):
+            waiting += [v for k, v in value.items() if k not in (*_LABELS, "truncate")]
+        elif isinstance(value, list):
+            waiting += value
+        else:
+            found |= names_in(value)
+    return found
+
+
+def _essence(value: Any, read: Callable[[str], Node]) -> Any:
+    if isinstance(value, dict):
+        return {k: v if k in _LABELS else _essence(v, read) for k, v in value.items()}
     if isinstance(value, list):
-        return list(map(_essence, value))
-    if not isinstance(value, dict):
-        return value if value in ("inf", "-inf") else parse(value)
-    law = isinstance(value.get("distribution"), str) and value["distribution"].isidentifier()
-    labels = ("unit", "distribution") if law or "interval" in value else ()
-    return {k: v if k in labels else _essence(v) for k, v in value.items()}
+        return [_essence(entry, read) for entry in value]
+    return value if value in ("inf", "-inf") else read(value)

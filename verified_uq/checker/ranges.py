@@ -8,9 +8,9 @@ from flint import fmpq
 from verified_uq.checker import formulas
 from verified_uq.checker.boxes import Box, Segment, Trees, replaced, splits
 from verified_uq.checker.evaluation import Facts, Program, Run, constant
-from verified_uq.checker.facts import bernstein_bounds
-from verified_uq.checker.formulas import Node, build, in_order, parse
-from verified_uq.checker.intervals import WHOLE, ZERO, End, Interval, rational, rough
+from verified_uq.checker.facts import analyse, bernstein_bounds
+from verified_uq.checker.formulas import COMPARISONS, Node, build, in_order, parse
+from verified_uq.checker.intervals import INF, WHOLE, ZERO, End, Interval, rational, rough
 from verified_uq.checker.limits import listed, require, spend
 from verified_uq.checker.taylor import Model
 
@@ -27,7 +27,7 @@ _SLOPES = {
     },
     **{"tan": "1 + y^2", "asin": "1/sqrt(1 - a^2)", "acos": "-1/sqrt(1 - a^2)"},
     **{"atan": "1/(1 + a^2)", "sinh": "cosh(a)", "cosh": "sinh(a)", "tanh": "1 - y^2"},
-    **{"erf": "2/sqrt(pi) * exp(-a^2)", "Si": "sin(a)/a"},
+    **{"erf": "2/sqrt(pi) * exp(-a^2)", "erfc": "-2/sqrt(pi) * exp(-a^2)"},
 }
 
 
@@ -37,13 +37,16 @@ def gradient(root: Node, count: int) -> list[Node]:
         if node not in weights or not (node.args and node.axes):
             continue
         weight, a, b = weights[node], node.args[0], node.args[-1]
-        if node.op in ("max", "choose"):
+        if node.op in ("tail", "lgamma"):  # 1/0 is enclosed by the whole line
+            slope = build("digamma", a) if node.op == "lgamma" else formulas.ONE / zero
+            parts = [weight * slope] * len(node.args)
+        elif node.op in ("max", "choose"):
             first = a if node.op == "choose" else build("nonnegative", a - b)
             parts = [build("choose", first, weight, zero), build("choose", first, zero, weight)]
         else:
             names = {"a": a, "b": b, "y": node, "n": formulas.number(node.detail or 0)}
             parts = [weight * parse(text, **names) for text in _SLOPES[node.op].split(";")]
-        for arg, part in zip(node.args[-2:], parts, strict=False):
+        for arg, part in zip(node.args[node.op == "choose" :], parts, strict=False):
             weights[arg] = weights.get(arg, zero) + part
     return [weights.get(build("input", detail=axis), zero) for axis in range(count)]
 
@@ -85,8 +88,8 @@ class Descent:
         self._value, self._slopes = Program([root], facts), Program([root, *self._gradient], facts)
 
     def prove(self, trees: Trees, tree: str) -> None:
-        faces = trees.leaves(tree, self._whole, faces=lambda box: _face(box, self._slopes_on(box)))
-        _search(faces, self._remains)
+        moves = {"faces": lambda box: [_face(box, self._slopes_on(box))]}
+        _search(trees.leaves(tree, self._whole, moves=moves), self._remains)
 
     def _slopes_on(self, box: Box) -> list[Interval]:
         run = natural(self._slopes, box)
@@ -133,6 +136,30 @@ def _face(box: Box, slopes: list[Interval]) -> Box:
     return box
 
 
+def extreme_faces(root: Node, density: Node | None, box: Box) -> tuple[Box, Box]:
+    """The faces of the unknown constants on which a mean or a probability is least and greatest."""
+    events = in_order([root], lambda node: node.args if node.op in ("and", "not") else ())
+    slopes: dict[Node, list[Interval]] = {}
+    for node in events:
+        if node.op == "not":
+            slopes[node] = [-slope for slope in slopes[node.args[0]]]
+        elif node.op == "and":
+            slopes[node] = list(map(Interval.hull, *(slopes[arg] for arg in node.args)))
+        else:
+            part = node.args[0] if node.op in COMPARISONS else node
+            parts = gradient(part, len(box))
+            values, states = natural(
+                Program([part, *parts], analyse(part, box, almost_surely=False)), box
+            )
+            steady = not (states[part].doubts or states[part].pivot)
+            slopes[node] = [values[slope] if steady else WHOLE for slope in parts]
+    weighted = density.axes if density else 0
+    trends = [
+        WHOLE if s.axis.random or weighted >> k & 1 else slopes[root][k] for k, s in enumerate(box)
+    ]
+    return _face(box, trends), _face(box, [-slope for slope in trends])
+
+
 def _centre(segment: Segment, slope: Interval) -> Segment:
     """A point of a curve; Baumann's, if that is known. Other segments are kept whole."""
     if not segment.curve or segment.lo is segment.hi is not None:
@@ -152,7 +179,7 @@ def witness_boxes(witness: Any, whole: Box) -> list[Box]:
         piece, *places = listed(witness[axis.name], "a witness", 3)
         require(0 <= int(piece) < len(axis.pieces), "a witness is outside the support")
         segment = axis.pieces_from(int(piece), int(piece) + 1)
-        first, second = map(rational, places)
+        first, second = ({"inf": INF, "-inf": -INF}.get(z) or rational(z) for z in places)
         pairs = (first, first), (second, second), sorted((first, second))
         parts = [
             segment.between(*map(segment.within, p)) if segment.curve else segment for p in pairs

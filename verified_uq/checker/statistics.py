@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flint import arb
 
+from verified_uq.checker import formulas
 from verified_uq.checker.boxes import Box, splits
 from verified_uq.checker.evaluation import Facts, Program
 from verified_uq.checker.formulas import Node
@@ -61,7 +62,7 @@ class Measure:
 class Statistic:
     def __init__(self, root: Node, facts: Facts, joint: Node | None) -> None:
         self.root, self.program = root, Program([root], facts)
-        self.joint = Program([joint]) if joint else None
+        self.joint, self.weight = Program([joint]) if joint else None, joint or formulas.ONE
         self.shift, self._serial = ZERO, 0
 
     def contribution(self, box: Box, measure: Measure) -> Sequence[Model]:

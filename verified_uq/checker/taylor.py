@@ -11,6 +11,7 @@ from typing import Any
 from flint import arb, arb_series, fmpq
 
 from verified_uq.checker.intervals import ONE, ZERO, Interval
+from verified_uq.checker.limits import spend
 
 # A monomial is an integer in base 256: its degree, then its exponent on each axis.
 DEGREE = 255
@@ -150,13 +151,13 @@ class Model:
             root = Model.constant(Interval.at(fmpq(1, 2 + (name == "cbrt"))))
             return self.power(root)._with(bounds) if x.lo > 0 else Model.constant(bounds)
         kinked = name in ("asin", "acos") and not abs(x).hi < ONE.lo
-        if kinked or name in ("abs", "Si") or not bounds.bounded:
+        if kinked or name in ("abs", "Si", "zeta") or not bounds.bounded:
             return Model.constant(bounds)
         series = _SERIES.get(name) or getattr(arb_series, name)
-        return self._smooth(series, bounds, monotone=name in ("exp", "log"))
+        return self._smooth(series, bounds, monotone=name in ("exp", "log", "lgamma"))
 
     def _smooth(self, function: Callable[[Any], Any], bounds: Interval, monotone: bool) -> "Model":
-        """Taylor's theorem. If all derivatives are `monotone`, their ends bound the remainder."""
+        """Taylor's theorem. If the last derivative is `monotone`, its ends bound the remainder."""
         if not self.bounds.bounded or len(self.terms) == 1:
             return Model.constant(bounds)
         count, centre = self.order + 2, self._centre()
@@ -203,6 +204,8 @@ def product(a: Terms, b: Terms, order: int) -> Terms:
     out: Terms = {}
     lost = _NIL
     for key, term in a.items():
+        if len(b) > 200:
+            spend()
         room = order - (key & DEGREE)
         lost += abs(term) * beyond[room]
         for group in by_degree[: room + 1]:

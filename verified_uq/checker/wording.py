@@ -1,9 +1,10 @@
 """Saying in plain words what has been proved."""
 
+import unicodedata
 from typing import Any
 
 from verified_uq.checker.evaluation import constant
-from verified_uq.checker.formulas import parse
+from verified_uq.checker.formulas import names_in, parse
 from verified_uq.checker.intervals import Interval
 from verified_uq.checker.problem import Problem
 
@@ -15,14 +16,21 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in " ".join(text.split()))
 
 
+def _name(name: str) -> str:
+    """Quoted, unless it can be read in one way only."""
+    plain = names_in(name) == {name} and unicodedata.normalize("NFKC", name) == name
+    return name if plain else ascii(name)
+
+
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (f"{key} = {_shown(entry)}" for key, entry in value.items())
+        pairs = (f"{_name(k)} = {ascii(v) if k == 'unit' else _shown(v)}" for k, v in value.items())
         return f"({', '.join(pairs)})"
     return f"[{', '.join(map(_shown, value))}]" if isinstance(value, list) else str(value)
 
 
 def _input(name: str, entry: Any) -> str:
+    name = _name(name)
     if isinstance(entry, str):
         return f"{name} = {entry}"
     unit = f", in units of {str(entry['unit'])!r}" if "unit" in entry else ""
@@ -37,21 +45,24 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     given += [
         f"{_shown(j['support'])} have the joint density {j['density']}" for j in problem.joints
     ]
-    given += [f"{name} = {text}" for name, text in problem.outputs.items()]
+    given += [f"{_name(name)} = {text}" for name, text in problem.outputs.items()]
     unknown = ", ".join(a.name for a in problem.axes if problem.kind == "range" or not a.random)
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
-    if "status" in claim:
-        where = "at some point" if problem.kind == "range" else "with positive probability"
-        found = [
-            f"{problem.text} has no value {where}{unknown and ', for some value of '}{unknown}."
-        ]
+    some = unknown and f", for some value of {unknown}"
+    if claim.get("status") == "infinite":
+        within = f"[{claim['lower']}, {claim['upper']}]"
+        found = [f"{subject} is infinite{some}, and is never outside {within}."]
+    elif "status" in claim and problem.kind != "range":
+        found = [f"{subject} does not exist{some}."]
+    elif "status" in claim:
+        found = [f"{problem.text} has no value{some}."]
     else:
         value = (
             f"is exactly {claim['exact']}"
             if "exact" in claim
             else f"lies in [{claim['lower']}, {claim['upper']}]"
         )
-        proviso = "" if bounds.bounded else ", if it exists"
+        proviso = "" if bounds.bounded or problem.kind == "range" else ", if it exists"
         found = [
             f"{subject} {value}{proviso}{unknown and ', for every possible value of '}{unknown}."
         ]
@@ -63,7 +74,7 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
         found.append(f"Against the limit {problem.limit}, the verdict is {verdict}.")
     lines = ["Given:", *(f"  {printable(line)}" for line in given or ["nothing"])]
     lines += ["Proved:", *(f"  {printable(line)}" for line in found)]
-    if problem.density:
+    if problem.joints and problem.kind != "range":
         lines.append("Assumed: each joint density is never negative and integrates to 1.")
     lines.append("Not checked: argmin, argmax, and the inner ends of minimum and maximum.")
     return "\n".join(lines)

@@ -1,0 +1,156 @@
+"""How a formula behaves towards a tail or a singular point (proofs/existence.md).
+
+Each direction has a variable u from 1 to infinity, with the gauges log(u), written r = 0, and
+u**r - 1. A formula is both c * exp(sum of e * gauge), its `product`, and c + sum of s * gauge.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from flint import fmpq
+
+from verified_uq.checker.intervals import INF, NONNEGATIVE, ONE, UNIT, WHOLE, ZERO, End, Interval
+
+Terms = dict[tuple[int, Fraction], Interval]  # by direction and r
+Form = tuple[Interval, Terms]
+LOG, _SLOW = Fraction(0), Fraction(1, 64)  # log(u) <= u**_SLOW / _SLOW
+
+
+def _at(r: Fraction) -> Interval:
+    return Interval.at(fmpq(r.numerator, r.denominator))
+
+
+def _each(combine: Callable[[Interval, Interval], Interval], a: Terms, b: Terms) -> Terms:
+    return {gauge: combine(a.get(gauge, ZERO), b.get(gauge, ZERO)) for gauge in a | b}
+
+
+def _scaled(terms: Terms, factor: Interval) -> Terms:
+    return {gauge: term * factor for gauge, term in terms.items()}
+
+
+def _as_product(bounds: Interval, size: Interval, slopes: Terms) -> Form:
+    """Each gauge is at most a multiple of a power of its u."""
+    size, rates = abs(size), Terms()
+    for (direction, r), slope in slopes.items():
+        size += abs(slope) * (ONE if r else _at(1 / _SLOW))
+        rates[direction, LOG] = rates.get((direction, LOG), ZERO).hull(_at(r or _SLOW))
+    return bounds.meet(size.hull(-size)), rates
+
+
+def _as_sum(factor: Interval, rates: Terms) -> Form:
+    """Between two powers of one u, since u**r - 1 >= r log(u)."""
+    directions, powers = {d for d, _ in rates}, [e for (_, r), e in rates.items() if r]
+    exponent = sum((e * (_at(r) if r else ONE) for (_, r), e in rates.items()), ZERO)
+    if len(directions) != 1 or any(e.lo < 0 for e in powers) or not isinstance(exponent.lo, fmpq):
+        return WHOLE, {}
+    (d,), least, most = directions, Fraction(str(exponent.lo)), INF if powers else exponent.hi
+    terms = {(d, least): Interval.at(min(max(factor.lo, 0), factor.hi))} if least > 0 else {}
+    if most is INF:
+        terms[d, max(least, LOG) + 1] = factor * NONNEGATIVE
+    elif most > 0:
+        terms[d, Fraction(str(most))] = factor if most == exponent.lo else factor * UNIT
+    return factor if least >= 0 else factor * UNIT, terms
+
+
+class Germ:
+    def __init__(
+        self, bounds: Interval, product: Form | None = None, summed: Form | None = None
+    ) -> None:
+        summed = summed if summed and summed[0].bounded else None
+        factor, rates = product or (_as_product(bounds, *summed) if summed else (bounds, {}))
+        rates = {gauge: e for gauge, e in rates.items() if not ZERO.holds(e)}
+        growth = sum((e * NONNEGATIVE for e in rates.values()), ZERO).apply("exp")
+        self.bounds = bounds = bounds.meet(factor * growth)
+        loose = not rates or (bounds.bounded and not (factor * growth).bounded)
+        self.product: Form = (bounds, {}) if loose else (factor, rates)
+        self.sum: Form = (bounds, {}) if bounds.bounded else summed or _as_sum(*self.product)
+
+    def meet(self, bounds: Interval) -> "Germ":
+        return Germ(self.bounds.meet(bounds), self.product, self.sum)
+
+    def hull(self, other: "Germ") -> "Germ":
+        pairs = (self.product, other.product), (self.sum, other.sum)
+        forms = ((a[0].hull(b[0]), _each(Interval.hull, a[1], b[1])) for a, b in pairs)
+        return Germ(self.bounds.hull(other.bounds), *forms)
+
+    def maximum(self, other: "Germ") -> "Germ":
+        low, high = (self, other) if self.bounds.hi <= other.bounds.lo else (other, self)
+        decided = low.bounds.hi <= high.bounds.lo
+        return high if decided else self.hull(other).meet(self.bounds.maximum(other.bounds))
+
+    def __neg__(self) -> "Germ":
+        return self * Germ(-ONE)
+
+    def __add__(self, other: "Germ") -> "Germ":
+        bounds, a, b = self.bounds + other.bounds, self.product, other.product
+        summed = self.sum[0] + other.sum[0], _each(Interval.__add__, self.sum[1], other.sum[1])
+        for (c, larger), (d, smaller) in ((a, b), (b, a)):
+            excess = _each(lambda x, y: x + -y, larger, smaller).values()
+            if all(e.lo >= 0 for e in excess):
+                return Germ(
+                    bounds,
+                    (c + d * (UNIT if any(e.hi > 0 for e in excess) else ONE), larger),
+                    summed,
+                )
+        rates = {
+            g: Interval.at(e.hi) if e.bounded else e
+            for g, e in _each(Interval.maximum, a[1], b[1]).items()
+        }
+        return Germ(bounds, (a[0] * UNIT + b[0] * UNIT, rates), summed)
+
+    def __mul__(self, other: "Germ") -> "Germ":
+        a, b = (self, other) if other.bounds.bounded else (other, self)
+        product = a.product[0] * b.product[0], _each(Interval.__add__, a.product[1], b.product[1])
+        summed = (a.sum[0] * b.bounds, _scaled(a.sum[1], b.bounds)) if not b.product[1] else None
+        return Germ(a.bounds * b.bounds, product, summed)
+
+    def inverse(self) -> "Germ":
+        return self.power(Germ(-ONE))
+
+    def __pow__(self, exponent: int) -> "Germ":
+        return self.power(Germ(Interval.at(exponent)))
+
+    def power(self, other: "Germ") -> "Germ":
+        exponent, (factor, rates) = other.bounds, self.product
+        if not exponent.bounded and self.bounds.lo > 0:
+            return (other * self.apply("log")).apply("exp")
+        factor = factor.meet(NONNEGATIVE) if self.bounds.lo >= 0 else factor
+        return Germ(self.bounds.power(exponent), (factor.power(exponent), _scaled(rates, exponent)))
+
+    def apply(self, name: str) -> "Germ":
+        bounds, (factor, rates) = self.bounds.apply(name), self.product
+        if name == "exp":
+            return Germ(bounds, (self.sum[0].apply(name), self.sum[1]))
+        if name == "log":
+            return Germ(bounds, None, (abs(factor).apply(name), rates))
+        if name == "abs" and (self.bounds.lo >= 0 or self.bounds.hi <= 0):
+            return self if self.bounds.lo >= 0 else -self
+        if name in ("abs", "sqrt", "cbrt"):
+            degree = 1 + ("abs", "sqrt", "cbrt").index(name)
+            return Germ(bounds, (factor.apply(name), _scaled(rates, _at(Fraction(1, degree)))))
+        if name in ("sinh", "cosh") and not bounds.bounded:
+            falling = (-self).apply("exp")
+            return (self.apply("exp") + (falling if name == "cosh" else -falling)) * Germ(
+                _at(Fraction(1, 2))
+            )
+        return Germ(bounds)
+
+
+def _leading(rates: Terms, direction: int, sign: int) -> tuple[End, list[End]]:
+    """The power of u, and each r e by rising r: at their greatest (1) or their least (-1)."""
+    ends = {r: (e.hi if sign > 0 else e.lo) for (d, r), e in rates.items() if d == direction}
+    return ends.pop(LOG, fmpq(0)), [ends[r] * _at(r).lo for r in sorted(ends) if ends[r] != 0]
+
+
+def integral_bound(rates: Terms, direction: int, shift: int) -> Interval:
+    """Encloses the integral of u**shift * exp(this direction's terms) from 1 to infinity."""
+    power, pulls = _leading(rates, direction, 1)
+    # u times the slope of the logarithm is at most power + u**top * pull, where top is the last r.
+    pull = sum(max(x, 0) for x in pulls[:-1]) + sum(pulls[-1:])
+    converges = pull <= 0 and power + pull + shift < -1
+    return UNIT * Interval.at(-1 / (power + pull + shift + 1)) if converges else NONNEGATIVE
+
+
+def diverges(rates: Terms, direction: int, shift: int) -> bool:
+    power, pulls = _leading(rates, direction, -1)
+    return bool(pulls[-1] > 0 if pulls else power + shift >= -1)
