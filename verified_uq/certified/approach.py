@@ -14,7 +14,7 @@ from verified_uq.formulas.arithmetics import Precise
 from verified_uq.formulas.constants import constants_in
 from verified_uq.formulas.derivatives import gradient
 from verified_uq.formulas.germs import LOG, Germ, Germs, germ
-from verified_uq.formulas.graph import ONE, Node, in_order, variable
+from verified_uq.formulas.graph import ONE, Node, call, in_order, transform, variable
 from verified_uq.formulas.guards import guard_of
 from verified_uq.formulas.program import Facts, Program, Run
 
@@ -33,6 +33,12 @@ class Direction(NamedTuple):
         return 0 if self.end is None else -2
 
 
+def _without_tangent(node: Node) -> Node:
+    """As a quotient, so that the cosine can be the part that passes through zero."""
+    tangent = node.op == "call" and node.detail == "tan"
+    return call("sin", *node.args) / call("cos", *node.args) if tangent else node
+
+
 class Approach:
     """Boxes here are one span for each axis. Call within `precision`."""
 
@@ -44,8 +50,9 @@ class Approach:
             for row, axis in enumerate(space.axes)
             if isinstance(axis, Continuous)
         }
-        self.nodes = in_order([space.formula, space.density or ONE, *self.densities.values()])
-        self._subjects = [guard.subject for guard in map(guard_of, self.nodes) if guard]
+        self._formula = transform(space.formula, _without_tangent)
+        nodes = in_order([self._formula, space.density or ONE, *self.densities.values()])
+        self._subjects = in_order(guard.subject for guard in map(guard_of, nodes) if guard)
         self._programs = cache(self._program)
         self._zero_at = cache(self._zero)
         self._slope = cache(lambda node, name: gradient(node, [name])[0])
@@ -76,7 +83,7 @@ class Approach:
 
         With `pole`, only points where that node is in that span count; u is the far end over it.
         """
-        root = self.space.formula**power * (self.space.density or ONE)
+        root = self._formula**power * (self.space.density or ONE)
         for row in weighted:
             root = root * self.densities[row]
         inputs = {name: germ(span) for name, span in zip(self._names, box, strict=True)}
@@ -130,7 +137,7 @@ class Approach:
     def _zero(self, node: Node, row: int, toward: Direction) -> germs.Form | None:
         """By Taylor's theorem, if the node has this axis alone and is exactly 0 at the end."""
         name, end = self._names[row], toward.end
-        if end is None or node.inputs != {name} or len(in_order([node])) > _LARGEST_PART:
+        if end is None or node.is_event or node.inputs != {name} or len(in_order([node])) > _LARGEST_PART:
             return None
         segment = Span.at(end).hull(Span.at(end + toward.scale))
         form = None

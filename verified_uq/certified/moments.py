@@ -41,7 +41,10 @@ class Moment:
 
         # A tail can be bounded only once every unbounded axis in it starts far enough out.
         start = np.where(batch.boxes.bounded, 0.0, abs(batch.boxes).lo)
-        causes = shares_of((causes + 0.01 * ~batch.boxes.bounded) / (1 + start) ** 2)
+        causes = (causes + 0.01 * ~batch.boxes.bounded) / (1 + start) ** 2
+        rows = self.measure.continuous  # and narrowing in on a singular point must not starve it
+        causes[rows] *= np.sqrt(np.minimum(batch.boxes[rows].width, 1.0))
+        causes = shares_of(causes)
 
         plain = self._plain_bounds(batch, run, [m.bounds for m in models], shift)
         integrals = [

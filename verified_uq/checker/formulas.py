@@ -121,10 +121,12 @@ def in_order(roots: Iterable[Node], parts: Callable[[Node], Iterable[Node]]) -> 
 
 
 def substitute(root: Node, inputs: dict[int, Node]) -> Node:
+    """A tangent becomes a quotient, whose divisor can then be followed to zero."""
     new = {build("input", detail=axis): node for axis, node in inputs.items()}
     for node in in_order([root], lambda node: node.args):
         if node not in new:
-            new[node] = build(node.op, *map(new.__getitem__, node.args), detail=node.detail)
+            args = [new[arg] for arg in node.args]
+            new[node] = build("sin", args[0]) / args[1] if node.op == "tan" else build(node.op, *args, detail=node.detail)
     return new[root]
 
 

@@ -8,12 +8,14 @@ from verified_uq.checker.laws import STANDARDS, Piece, Span
 from verified_uq.checker.limits import require
 
 # The standard variable in terms of z, whose law has the least shapes a0 and b0, and z's weight.
+# n is the logarithm of the ratio of their norms.
 _WEIGHTS = {
-    "beta": ("z", "z^max(a - a0, 0) * (1 - z)^max(b - b0, 0)"),
-    "gamma": ("c*z", "c^a * a0^max(a - a0, 0) * min((z/a0)^max(a - a0, 0) * exp((1 - c)*z), 1)"),
+    "beta": ("z", "exp(n) * z^max(a - a0, 0) * (1 - z)^max(b - b0, 0)"),
+    "gamma": ("a/a0*z", "exp(a*log(a) - a0*log(a0) + n + max(a - a0, 0) * min(log(z/a0) - z/a0, -1))"),
     "student_t": (
         "z",
-        "max(a/a0 - (a/a0 - 1)/(1 + z^2/a), 1)^((a0 + 1)/2) * (1 + z^2/a)^(-max(a - a0, 0)/2)",
+        "exp(n) * sqrt(a0/a) * max(a/a0 - (a/a0 - 1)/(1 + z^2/a), 1)^((a0 + 1)/2)"
+        " * (1 + z^2/a)^(-max(a - a0, 0)/2)",
     ),
 }
 _MODE = "min(max(a, 0), 1)"
@@ -58,13 +60,7 @@ def _fixed(piece: Piece, span: Span) -> tuple[Piece, Callable[[Node], tuple[Node
         ranges = [x for x in map(span, shapes) if x and x.bounded and x.lo > 0]
         require(len(ranges) == len(shapes), "a shape is not shown to be positive")
         shapes, texts = tuple(number(x.lo) for x in ranges), _WEIGHTS[family]
-        names |= dict(
-            zip(("a0", "b0"), shapes, strict=False), c=number(ranges[0].hi / ranges[0].lo)
-        )
+        names |= dict(zip(("a0", "b0"), shapes, strict=False))
+        names["n"] = replace(piece, shapes=shapes).log_norm - piece.log_norm
     fixed = Piece(*STANDARDS[family].support, ONE, STANDARDS[family], shapes)
-    norms = (
-        build("exp", fixed.log_norm - replace(fixed, shapes=piece.shapes).log_norm)
-        if "c" in names
-        else ONE
-    )
-    return fixed, lambda z: (parse(texts[0], z=z, **names), norms * parse(texts[1], z=z, **names))
+    return fixed, lambda z: (parse(texts[0], z=z, **names), parse(texts[1], z=z, **names))

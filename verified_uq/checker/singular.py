@@ -75,7 +75,8 @@ def _singular_direction(root: Node, segment: Segment) -> Direction | None:
         return _direction(segment, segment.hi is None) if segment.z.misses(ZERO) else None
     for toward in (_direction(segment, upward) for upward in (False, True)):
         guards = Program([substitute(root, {toward.axis: toward.x}), toward.density]).guards
-        if any(_zero(guard[1], toward) for guard in guards.values()):
+        parts = in_order((guard[1] for guard in guards.values()), lambda node: node.args)
+        if any(part.op not in EVENTS and _zero(part, toward) for part in parts):
             return toward
     return None
 

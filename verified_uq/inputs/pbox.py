@@ -100,21 +100,22 @@ def fixed_form(
     least = [
         graph.number(Fraction(span.lo)) for span in spans if span and span.lo > 0 and span.bounded
     ]
-    if len(least) < len(spans) or not spans[0]:
+    if len(least) < len(spans) :
         raise SolveError("A shape parameter is not shown to stay above zero. Narrow its inputs.")
     a, a0 = law.shapes[0], least[0]
     excess = [
         graph.maximum(shape - low, ZERO) for shape, low in zip(law.shapes, least, strict=True)
     ]
     reference = type(law)(*least)
-    scale = call("exp", reference.log_norm_formula() - law.log_norm_formula())
+    norms = reference.log_norm_formula() - law.log_norm_formula()
+    scale = call("exp", norms)
     if isinstance(law, standard.Beta):
         return reference, z, scale * z ** excess[0] * (1 - z) ** excess[1]
     if isinstance(law, standard.StudentT):
         spread = 1 + z**2 / a
         ratio = graph.maximum(a / a0 - (a / a0 - 1) / spread, ONE)
         return reference, z, scale * ratio ** ((a0 + 1) / 2) * spread ** (-excess[0] / 2)
-    # A gamma law is stretched, so that the weight falls in the tail. It never exceeds 1.
-    stretch = graph.number(Fraction(spans[0].hi)) / a0
-    bump = graph.minimum((z / a0) ** excess[0] * call("exp", (1 - stretch) * z), ONE)
-    return reference, stretch * z, scale * stretch**a * a0 ** excess[0] * bump
+    # A gamma law is stretched to keep its bulk in place, and its weight then falls in the tail.
+    fall = graph.minimum(call("log", z / a0) - z / a0, -ONE)
+    level = a * call("log", a) - a0 * call("log", a0) + norms
+    return reference, a / a0 * z, call("exp", level + excess[0] * fall)
