@@ -1,5 +1,6 @@
 """Each family with its CDF, mean and variance in closed form, by mpmath."""
 
+from functools import partial
 from typing import NamedTuple
 
 import mpmath as mp
@@ -90,3 +91,38 @@ with mp.workdps(80):
             1 - 2 / mp.pi,
         ),
     }
+
+
+class Family(NamedTuple):
+    law: object
+    member: object  # (s, t) in the unit square -> a law of the family
+
+
+def _family(make, **sides):
+    def member(*shares):
+        picks = zip(sides.items(), shares, strict=False)
+        return make(**{name: lo + share * (hi - lo) for (name, (lo, hi)), share in picks})
+
+    return Family(make(**sides), member)
+
+
+PBOXES = {
+    "normal": _family(vuq.Normal, mean=(0, 1), std=(1, 2)),
+    "lognormal": _family(vuq.LogNormal, mean=(2, 3), std=(1, 2)),
+    "uniform": _family(vuq.Uniform, lower=(-1, 0), upper=(1, 3)),
+    "triangular": _family(partial(vuq.Triangular, lower=0), mode=(0, 1), upper=(1, 2)),
+    "beta": _family(partial(vuq.Beta, upper=2), alpha=(1, 3), beta=(2, 3)),
+    "gamma": _family(vuq.Gamma, shape=(2, 3), scale=(1, 2)),
+    "exponential": _family(vuq.Exponential, rate=(1, 2), location=(0, 1)),
+    "weibull": _family(vuq.Weibull, shape=(1, 3), scale=(1, 2)),
+    "gumbel": _family(vuq.Gumbel, mean=(0, 1), std=(1, 2)),
+    "student_t": _family(vuq.StudentT, df=(5, 9), scale=(1, 2)),
+    "truncated": _family(partial(vuq.Normal, truncate=[0, 3]), mean=(1, 2), std=(1, 2)),
+    "mixture": _family(
+        lambda a, b: vuq.Mixture(
+            components=[(0.25, vuq.Discrete(values=[a, 2])), (0.75, vuq.Normal(mean=b, std=1))]
+        ),
+        a=(0, 1),
+        b=(1, 2),
+    ),
+}

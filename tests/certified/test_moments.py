@@ -14,8 +14,14 @@ NORMAL, UNIT = vuq.Normal(mean=0, std=1), vuq.Uniform(lower=0, upper=1)
 MODEL = vuq.Model({"x": NORMAL, "y": NORMAL, "u": UNIT, "v": UNIT, "e": vuq.Interval(-1, 2)})
 
 
-@given(st.lists(tenths, min_size=1, max_size=4), ranges, tenths, st.integers(1, 10))
-def test_any_budget_contains_the_moments_of_a_clipped_polynomial(terms, ends, cut, rounds):
+@given(
+    st.lists(tenths, min_size=1, max_size=4),
+    ranges,
+    tenths,
+    st.integers(1, 10),
+    st.sampled_from(["integration", "subdivision"]),
+)
+def test_any_budget_contains_the_moments_of_a_clipped_polynomial(terms, ends, cut, rounds, method):
     lo, hi = ends
     start = min(max(cut, lo), hi)
 
@@ -24,10 +30,10 @@ def test_any_budget_contains_the_moments_of_a_clipped_polynomial(terms, ends, cu
 
     mean = integral(enumerate(terms))
     square = integral((i + j, a * b) for i, a in enumerate(terms) for j, b in enumerate(terms))
-    text = " + ".join(f"({c})*x**{k}" for k, c in enumerate(terms)) + f" if x > {cut} else 0"
+    text = " + ".join(f"({c})*x**{k}" for k, c in enumerate(terms)) + f" if x > {cut} else 0*x"
     model = vuq.Model({"x": vuq.Uniform(lower=lo, upper=hi)})
     for ask, truth in ((model.mean, mean), (model.variance, square - mean**2)):
-        for result in enclosures(ask, text, rounds):
+        for result in enclosures(ask, text, rounds, method=method):
             assert result.lower <= truth <= result.upper
 
 
@@ -36,7 +42,8 @@ def test_any_budget_contains_the_moments_for_every_unknown_constant(formula, end
     case = CASES[family]
     model = vuq.Model({"x": vuq.Interval(*ends), "y": case.law})
     means, variances = (
-        enclosures(ask, f"{formula.text} * y + 1", rounds) for ask in (model.mean, model.variance)
+        enclosures(ask, f"{formula.text} * y + 1", rounds, method="subdivision")
+        for ask in (model.mean, model.variance)
     )
     for x in (*ends, (2 * ends[0] + ends[1]) / 3):
         if not math.isnan(factor := formula.at({"x": x})):
@@ -58,7 +65,9 @@ def test_any_budget_contains_the_moments_for_every_unknown_constant(formula, end
     ],
 )
 def test_moments_reach_their_tolerance(kind, formula, truth):
-    assert_converged_on(getattr(MODEL, kind)(formula, rtol=1e-5), truth(), rtol=1e-5)
+    assert_converged_on(
+        getattr(MODEL, kind)(formula, rtol=1e-5, method="subdivision"), truth(), rtol=1e-5
+    )
 
 
 def test_an_unknown_constant_is_not_a_uniform_variable():
@@ -88,5 +97,5 @@ def test_a_missing_value_with_any_mass_leaves_no_moment():
 
 
 def test_a_mean_of_zero_does_not_use_up_the_budget():
-    result = MODEL.mean("sin(x)", seconds="inf")
+    result = MODEL.mean("sin(x)", seconds="inf", method="subdivision")
     assert -1e-9 < result.lower <= 0 <= result.upper < 1e-9

@@ -33,7 +33,9 @@ def test_any_budget_contains_a_sum_of_cdfs(formula, values, family, rounds):
 
 @given(tenths, tenths, tenths, st.integers(1, 14))
 def test_any_budget_contains_a_half_plane_of_normals(a, b, c, rounds):
-    for result in enclosures(MODEL.probability, f"({a})*x + ({b} + 1/20)*y < {c} + e", rounds):
+    for result in enclosures(
+        MODEL.probability, f"({a})*x + ({b} + 1/20)*y < {c} + e", rounds, method="subdivision"
+    ):
         spread = mp.hypot(real(a), real(b + Fraction(1, 20)))
         assert holds(result.minimum, mp.ncdf(real(c - 1) / spread))
         assert holds(result.maximum, mp.ncdf(real(c + 2) / spread))
@@ -62,13 +64,13 @@ def test_an_event_and_its_opposite_share_all_the_mass(left, right, rounds):
     ],
 )
 def test_six_digits_take_few_boxes(event, truth):
-    result = MODEL.probability(event, rtol=1e-6)
+    result = MODEL.probability(event, rtol=1e-6, method="subdivision")
     assert_converged_on(result, truth(), rtol=1e-6)
     assert result.evaluations < 500_000
 
 
 def test_the_worst_unknown_constant_may_be_inside_its_interval():
-    result = MODEL.probability("abs(x - e) < 1", rtol=1e-5)
+    result = MODEL.probability("abs(x - e) < 1", rtol=1e-5, method="subdivision")
     assert_converged_on(result, mp.ncdf(3) - mp.ncdf(1), mp.erf(1 / mp.sqrt(2)), rtol=1e-5)
     for boxes, place in ((result.argmin, 2), (result.argmax, 0)):
         assert any(box["e"][0] <= place <= box["e"][1] for box in boxes)

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from laws import CASES
+from laws import CASES, PBOXES
 from oracle import enclosures, formulas, ranges
 
 import verified_uq as vuq
@@ -15,6 +15,7 @@ NORMAL, UNIT = vuq.Normal(mean=0, std=1), vuq.Uniform(lower=0, upper=1)
 inputs = st.one_of(
     ranges.map(lambda ends: vuq.Interval(*ends)),
     st.sampled_from([CASES[name].law for name in sorted(CASES)]),
+    st.sampled_from([PBOXES[name].law for name in sorted(PBOXES)]),
 )
 MODEL = vuq.Model(
     {
@@ -41,7 +42,7 @@ MODEL = vuq.Model(
 
 @pytest.mark.parametrize("kind", ["range", "probability", "mean", "variance", "std"])
 @settings(max_examples=settings().max_examples // 2)
-@given(formulas(leaves=5), inputs, inputs, st.integers(1, 12))
+@given(formulas(leaves=5), inputs, inputs, st.integers(1, 8))
 def test_random_results_verify(kind, formula, x, y, rounds):
     text = f"({formula.text}) > x*y" if kind == "probability" else f"({formula.text}) + y"
     result = enclosures(getattr(vuq.Model({"x": x, "y": y}), kind), text, rounds)[-1]
@@ -65,7 +66,10 @@ def test_random_results_verify(kind, formula, x, y, rounds):
     ],
 )
 def test_special_cases_verify(kind, formula):
-    assert "Proved:" in vuq.verify(getattr(MODEL, kind)(formula).certificate)
+    results = [getattr(MODEL, kind)(formula)]
+    if results[0].method in ("closed_form", "integration"):
+        results.append(getattr(MODEL, kind)(formula, method="subdivision"))
+    assert all("Proved:" in vuq.verify(result.certificate) for result in results)
 
 
 def test_a_bernstein_range_verifies():

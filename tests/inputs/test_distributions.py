@@ -6,23 +6,27 @@ from oracle import assert_converged_on
 import verified_uq as vuq
 
 
+@pytest.mark.parametrize("method", ["auto", "subdivision"])
 @pytest.mark.parametrize("family", CASES)
-def test_each_family_has_its_cdf_mean_and_variance(family):
+def test_each_family_has_its_cdf_mean_and_variance(family, method):
     case = CASES[family]
     model = vuq.Model({"x": case.law})
     for x in (0.75, 1.25):
-        result = model.probability(f"x <= {x}", rtol=1e-9)
+        result = model.probability(f"x <= {x}", rtol=1e-9, method=method)
         assert_converged_on(result, case.cdf(mp.mpf(x)), rtol=1e-9)
-    assert_converged_on(model.mean("x", rtol=1e-6), case.mean, rtol=1e-6)
-    assert_converged_on(model.variance("x", rtol=1e-6), case.variance, rtol=1e-6)
+    assert_converged_on(model.mean("x", rtol=1e-6, method=method), case.mean, rtol=1e-6)
+    assert_converged_on(model.variance("x", rtol=1e-6, method=method), case.variance, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("low", "high"), [(9, 10), (-41, -40), (300, "inf"), (-1e6, 1)])
-def test_truncation_keeps_its_accuracy_in_far_tails(low, high):
+@pytest.mark.parametrize("method", ["integration", "subdivision"])
+def test_truncation_keeps_its_accuracy_in_far_tails(low, high, method):
     model = vuq.Model({"x": vuq.Normal(mean=0, std=1, truncate=[low, high])})
     a, b = mp.mpf(low), mp.mpf(high)
     mass = mp.ncdf(-a) - mp.ncdf(-b) if a > 0 else mp.ncdf(b) - mp.ncdf(a)
-    assert_converged_on(model.mean("x", rtol=1e-8), (mp.npdf(a) - mp.npdf(b)) / mass, rtol=1e-8)
+    assert_converged_on(
+        model.mean("x", rtol=1e-8, method=method), (mp.npdf(a) - mp.npdf(b)) / mass, rtol=1e-8
+    )
 
 
 def test_truncating_a_mixture_reweighs_its_components():

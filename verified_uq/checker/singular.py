@@ -73,10 +73,13 @@ def _zero(node: Node, toward: Direction) -> Form | None:
 def _singular_direction(root: Node, segment: Segment) -> Direction | None:
     if not segment.z.bounded:
         return _direction(segment, segment.hi is None) if segment.z.misses(ZERO) else None
-    for toward in (_direction(segment, upward) for upward in (False, True)):
-        guards = Program([substitute(root, {toward.axis: toward.x}), toward.density]).guards
-        parts = in_order((guard[1] for guard in guards.values()), lambda node: node.args)
-        if any(part.op not in EVENTS and _zero(part, toward) for part in parts):
+    assert segment.curve and segment.curve.law  # noqa: PT018
+    parts = in_order((guard[1] for guard in Program([root]).guards.values()), lambda n: n.args)
+    own = [p for p in parts if p.axes == 1 << segment.axis.index and p.op not in EVENTS][:100]
+    for upward, end in enumerate((segment.lo, segment.hi)):
+        toward = _direction(segment, bool(upward))
+        zeros = (_zero(substitute(part, {toward.axis: toward.x}), toward) for part in own)
+        if any(zeros) or (end in segment.curve.law.support and not segment.density.bounds.bounded):
             return toward
     return None
 
