@@ -117,7 +117,7 @@ def test_events_that_reduce_to_one_cdf_are_exact(family, centre, reach, inverted
     event = (
         f"1/({centre} - x) < -1/({reach})"
         if inverted
-        else f"not exp(abs(x - {centre})) > exp({reach})"
+        else f"not abs(x - {centre})**3 > ({reach})**3"
     )
     result = vuq.Model({"x": case.law}).probability(event, rtol=1e-13)
     truth = case.cdf(real(centre + reach)) - case.cdf(real(centre - reach * (not inverted)))
