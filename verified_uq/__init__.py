@@ -26,6 +26,7 @@ __all__ = [
     "Weibull",
     "bernstein",
     "load",
+    "plot_cdf",
     "plot_convergence",
     "plot_paving",
     "plot_profile",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from verified_uq.inputs.interval import Interval
     from verified_uq.inputs.joint import Joint
     from verified_uq.model import Model, bernstein
+    from verified_uq.report.cdf import plot_cdf
     from verified_uq.report.page import write_report
     from verified_uq.report.plots import plot_convergence, plot_paving, plot_profile
     from verified_uq.result import Result
@@ -68,6 +70,7 @@ _HOMES = {
     "bernstein": "model",
     "load": "study",
     "verify": "checker",
+    "plot_cdf": "report.cdf",
     "plot_convergence": "report.plots",
     "plot_paving": "report.plots",
     "plot_profile": "report.plots",

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Unpack
 
 from verified_uq.arithmetic.bernstein import Bernstein
+from verified_uq.asking import ask
 from verified_uq.certified.bernstein_range import whole_form, why_not_bernstein
 from verified_uq.certified.density import check_density
 from verified_uq.certified.paving import Paving, pave
@@ -20,9 +21,10 @@ from verified_uq.inputs.distributions import Discrete, as_distribution
 from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.options import Keywords, Options, read_amount
-from verified_uq.planner import answer, working
+from verified_uq.planner import working
 from verified_uq.question import Input, Question
 from verified_uq.result import Result
+from verified_uq.thresholds.settings import read_settings, with_settings
 
 
 class Model:
@@ -79,6 +81,17 @@ class Model:
 
     def std(self, formula: object, **options: Unpack[Keywords]) -> Result:
         return self._ask("std", formula, options)
+
+    def quantile(self, formula: object, level: object, **options: Unpack[Keywords]) -> Result:
+        """The least t at which the probability of `formula <= t` reaches `level`."""
+        settings = read_settings("quantile", {"level": level})
+        question = with_settings(self._question("quantile", formula), settings)
+        return ask(question, Options.read(options))
+
+    def cdf(self, formula: object, points: object = None, **options: Unpack[Keywords]) -> Result:
+        """Lower and upper CDFs, in the result's `cdf`: at `points`, or on a grid chosen to suit."""
+        settings = read_settings("cdf", {"points": points})
+        return ask(with_settings(self._question("cdf", formula), settings), Options.read(options))
 
     def pave(
         self,
@@ -156,7 +169,7 @@ class Model:
         return model_html(self._problem(self._meanings))
 
     def _ask(self, kind: str, formula: object, options: Mapping[str, Any]) -> Result:
-        return answer(self._question(kind, formula), Options.read(options))
+        return ask(self._question(kind, formula), Options.read(options))
 
     def _question(self, kind: str, formula: object) -> Question:
         node = self._read(formula)

@@ -1,6 +1,6 @@
 """Choosing the solver for a question, running it within its budget, and writing the result."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -38,7 +38,13 @@ _CHEAP_EVALUATIONS = 20_000
 _PRIOR = {"probability": (0.0, 1.0), "variance": (0.0, EVERYTHING[1]), "std": (0.0, EVERYTHING[1])}
 
 
-def answer(question: Question, options: Options) -> Result:
+def answer(
+    question: Question,
+    options: Options,
+    spent: float = 0.0,
+    solver: Callable[[Goal, Budget], Steps] | None = None,
+) -> Result:
+    """`spent` is the part of its seconds that has gone already. `solver` replaces the choice."""
     goal = Goal(options.rtol, options.atol)
     limit = value_of(options.limit) if options.limit else None
     prior = _PRIOR.get(question.kind, EVERYTHING)
@@ -65,7 +71,11 @@ def answer(question: Question, options: Options) -> Result:
 
     try:
         with working(options) as budget:
-            method, steps = _solver(question, options.method, goal, budget)
+            budget.started -= spent
+            if solver:
+                steps = solver(goal, budget)
+            else:
+                method, steps = _solver(question, options.method, goal, budget)
             for progress in steps:
                 gap = max(hi - lo for lo, hi in (progress.minimum, progress.maximum))
                 rounds.append(Round(budget.evaluations, gap))

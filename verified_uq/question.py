@@ -10,7 +10,7 @@ from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 
 Input: TypeAlias = Interval | Distribution | Joint
-KINDS = ("range", "probability", "mean", "variance", "std")
+KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,14 @@ class Round(NamedTuple):
     gap: float  # the wider of the two enclosures
 
 
+class Cdf(NamedTuple):
+    """At each point, the probability of a value no greater lies between `lower` and `upper`."""
+
+    points: list[float]
+    lower: list[float]
+    upper: list[float]
+
+
 class Record:
     """What stands behind a result. Its certificate can be large, so it is written on demand."""
 
@@ -64,6 +72,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     evaluations: int = 0
     seconds: float = field(default=0.0, compare=False)
+    cdf: Cdf | None = None
     _record: Record | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -82,6 +91,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as it stands in `vuq run --json`."""
         table = {name: _plain(getattr(self, name)) for name in _KEYS}
+        if self.cdf:
+            table["cdf"] = _plain(self.cdf._asdict())
         return table | {"exact": None if self.exact is None else str(self.exact)}
 
     def _repr_html_(self) -> str:

@@ -12,6 +12,7 @@ from verified_uq.checker.claims import prove, read_claim
 from verified_uq.checker.documents import Source, match_study, read_certificate
 from verified_uq.checker.limits import WORK, CertificateError, Work, require, table
 from verified_uq.checker.problem import Problem
+from verified_uq.checker.thresholds import prove_by_thresholds
 from verified_uq.checker.wording import printable, statement
 
 __all__ = ["CertificateError", "verify"]
@@ -19,7 +20,7 @@ __all__ = ["CertificateError", "verify"]
 FORMAT = "1"
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
-    *("partitions", "witness"),
+    *("partitions", "witness", "thresholds"),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -57,6 +58,10 @@ def _checked(document: Any, study: Source | None) -> str:
     ctx.prec, ctx.cap = bits + 32, 64
     problem, claim = Problem(document["problem"], order), read_claim(document["claim"])
     name = study is not None and match_study(problem, document.get("name"), study)
-    prove(problem, claim, "status" in document["claim"], proof)
+    require(("cdf" in document["claim"]) == (problem.kind == "cdf"), "the claim is of another kind")
+    if problem.kind in ("quantile", "cdf"):
+        prove_by_thresholds(document, problem, claim, lambda nested: _checked(nested, None))
+    else:
+        prove(problem, claim, "status" in document["claim"], proof)
     matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")
     return statement(problem, document["claim"], claim) + matched

@@ -33,7 +33,7 @@ _POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
 
 
 def read_claim(claim: Any) -> Interval:
-    table(claim, "the claim", ["lower", "upper"], ["exact", "status"])
+    table(claim, "the claim", ["lower", "upper"], ["exact", "status", "cdf"])
     lower = MINUS_INF if claim["lower"] == "-inf" else rational(claim["lower"])
     bounds = Interval(lower, INF if claim["upper"] == "inf" else rational(claim["upper"]))
     require(bounds.lo <= bounds.hi, "the claim is false: its lower bound is above its upper")

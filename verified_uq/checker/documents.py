@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from verified_uq.checker.limits import LARGEST_FILE, CertificateError, require
-from verified_uq.checker.problem import KINDS, Problem
+from verified_uq.checker.problem import KINDS, SETTINGS, Problem
 
 Source = str | os.PathLike[str]
 
@@ -39,7 +39,9 @@ def read_certificate(source: Mapping[str, Any] | Source) -> Any:
 
 def _as_text(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
-        return {name: _as_text(entry, name) for name, entry in value.items()}
+        # The label `positive` means nothing to a proof, so certificates leave it out.
+        kept = {k: v for k, v in value.items() if k != "positive" or not isinstance(v, bool)}
+        return {name: _as_text(entry, name) for name, entry in kept.items()}
     if isinstance(value, list):
         return [_as_text(entry, key) for entry in value]
     endless = key == "truncate" and re.fullmatch(r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value))
@@ -63,7 +65,7 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
     )
     reason = "it is none of the study's questions"
     for candidate in [name] if name is not None else questions:
-        asked = {k: v for k, v in questions[candidate].items() if k in (*KINDS, "limit")}
+        asked = {k: v for k, v in questions[candidate].items() if k in (*KINDS, *SETTINGS, "limit")}
         theirs = Problem(model | {"question": asked}).essence()
         if not (differing := [key for key in ours if ours[key] != theirs[key]]):
             return str(candidate)

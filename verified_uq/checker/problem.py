@@ -10,7 +10,8 @@ from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, par
 from verified_uq.checker.laws import Piece, read_law
 from verified_uq.checker.limits import MOST_MONOMIALS, listed, require, table
 
-KINDS = ("range", "probability", "mean", "variance", "std")
+KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
+SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
 
 
 class Problem:
@@ -18,10 +19,12 @@ class Problem:
 
     def __init__(self, given: Any, order: int = 2) -> None:
         table(given, "the problem", ["question"], ["inputs", "joint", "outputs"])
-        question = table(given["question"], "the question", [], [*KINDS, "limit"])
+        question = table(given["question"], "the question", [], [*KINDS, *SETTINGS, "limit"])
         kinds = [kind for kind in KINDS if kind in question]
         require(len(kinds) == 1, "the question does not ask for exactly one thing")
         self.kind, self.text, self.limit = kinds[0], question[kinds[0]], question.get("limit")
+        self.settings = {key: question[key] for key in SETTINGS if key in question}
+        require(all(SETTINGS[key] == self.kind for key in self.settings), "a key is out of place")
         inputs, outputs = given.get("inputs", {}), given.get("outputs", {})
         joints = [
             table(j, "a joint", ["support", "density"])
@@ -99,6 +102,7 @@ class Problem:
             "input": _essence(self.inputs),
             "joint density": joints,
             "question": (self.kind, self.formula),
+            "level or grid": _essence(self.settings),
             "limit": self.limit and parse(self.limit),
         }
 

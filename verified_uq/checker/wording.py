@@ -40,6 +40,9 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     given += [f"{name} = {text}" for name, text in problem.outputs.items()]
     unknown = ", ".join(a.name for a in problem.axes if problem.kind == "range" or not a.random)
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
+    if "level" in problem.settings:
+        subject += f" at level {problem.settings['level']}"
+    subject += " at each point below" * ("cdf" in claim)
     if "status" in claim:
         where = "at some point" if problem.kind == "range" else "with positive probability"
         found = [
@@ -55,6 +58,9 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
         found = [
             f"{subject} {value}{proviso}{unknown and ', for every possible value of '}{unknown}."
         ]
+    if grid := claim.get("cdf"):
+        rows = zip(grid["points"], grid["lower"], grid["upper"], strict=True)
+        found += [f"At {point} it lies in [{low}, {high}]." for point, low, high in rows]
     if problem.limit is not None:
         limit = constant(parse(problem.limit))
         verdict = (

@@ -19,6 +19,7 @@ from verified_uq.inputs.interval import (
     Limit,
     labelled,
     read_list,
+    read_positive,
     read_truncation,
     read_unit,
 )
@@ -27,11 +28,12 @@ from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Weighted, normali
 FAMILIES: dict[str, type["Distribution"]] = {}
 # Weights this close to summing to 1, such as three floats 1/3, are divided by their sum.
 _WEIGHT_SLACK = Fraction(1, 10**9)
+_SHARED_KEYWORDS = ("truncate", "unit", "positive")
 EULER = graph.computed(arb.const_euler)
 
 
 class Distribution:
-    """The law of a random input. All take `truncate=[a, b]` and a `unit` label."""
+    """The law of a random input. All take `truncate=[a, b]`, and labels `unit` and `positive`."""
 
     family: ClassVar[str]
     # The sets of parameters that determine the law; `defaults` and `positive` apply to all.
@@ -45,6 +47,7 @@ class Distribution:
     def __init__(
         self, /, *positional: object, truncate: object = None, unit: str | None = None, **given: Any
     ) -> None:
+        self.declared_positive = read_positive(given.pop("positive", False))
         self._check_names(positional, given)
         self.unit = read_unit(unit)
         self.parameters: dict[str, Any] = {}
@@ -77,7 +80,7 @@ class Distribution:
         known = [*dict.fromkeys(name for form in self.forms for name in form), *self.defaults]
         for name in given:
             if name not in known:
-                raise unknown(f"{self.family} parameter", name, [*known, "truncate", "unit"])
+                raise unknown(f"{self.family} parameter", name, [*known, *_SHARED_KEYWORDS])
         if positional or given.keys() - self.defaults.keys() not in map(set, self.forms):
             wanted = "; or ".join(" and ".join(form) for form in self.forms)
             found = "values without names" if positional else ", ".join(given) or "nothing"

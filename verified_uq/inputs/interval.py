@@ -16,11 +16,14 @@ Limit = Node | None
 class Interval:
     """A constant that is only known to lie in [lower, upper]. It is not random."""
 
-    def __init__(self, lower: object, upper: object, *, unit: str | None = None) -> None:
+    def __init__(
+        self, lower: object, upper: object, *, unit: str | None = None, positive: bool = False
+    ) -> None:
         if infinite_sign(lower) or infinite_sign(upper):
             raise InputError("an interval needs finite ends. Give the widest that are credible.")
         self.lower, self.upper = read_constant(lower), read_constant(upper)
         self.unit = read_unit(unit)
+        self.declared_positive = read_positive(positive)
         self.table = labelled({"interval": [constant_text(lower), constant_text(upper)]}, unit)
         self.is_point = _check_order(self.lower, self.upper) == 0
 
@@ -32,6 +35,12 @@ def read_unit(unit: object) -> str | None:
     if unit is not None and not isinstance(unit, str):
         raise InputError(f'unit: {shown(unit)} is not text. Give a label such as "kN".')
     return unit
+
+
+def read_positive(positive: object) -> bool:
+    if not isinstance(positive, bool):
+        raise InputError(f"positive: {shown(positive)} is not true or false. Give one, unquoted.")
+    return positive
 
 
 def labelled(table: dict[str, Any], unit: str | None) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from verified_uq.arithmetic.decimals import digits_for, enclosing_text, rounded_
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.reading import read_constant
 from verified_uq.report.statement import Statement
-from verified_uq.report.text import digits_to_show
+from verified_uq.report.text import bounds_text, cdf_rows, digits_to_show
 from verified_uq.result import Box, Enclosure, Result
 
 METHODS = {
@@ -109,7 +109,13 @@ class Finding:
     def bounds(self) -> str | None:
         if not self.bounded or self.result.lower is None or self.result.upper is None:
             return None
+        if self.result.cdf:
+            return bounds_text(self.result)
         return _enclosing((self.result.lower, self.result.upper), self._digits)
+
+    @property
+    def cdf(self) -> list[tuple[str, str, str]]:
+        return cdf_rows(self.result) if self.bounded else []
 
     @property
     def exact(self) -> Markup | None:
@@ -149,7 +155,7 @@ class Finding:
     def gap(self) -> str | None:
         """The most by which further computing could move either bound."""
         low, high = self.result.minimum, self.result.maximum
-        if not self.bounded or low is None or high is None:
+        if not self.bounded or low is None or high is None or self.result.cdf:
             return None
         return _width_text(max(low, high, key=_width))
 
@@ -157,6 +163,8 @@ class Finding:
     def extremes(self) -> list[Extreme]:
         result = self.result
         if not self.bounded or result.minimum is None or result.maximum is None:
+            return []
+        if result.cdf:
             return []
         if result.minimum == result.maximum and not any(
             [*(result.argmin or ()), *(result.argmax or ())]

@@ -18,6 +18,7 @@ from verified_uq.formulas.reading import read_constant
 from verified_uq.planner import INTERRUPTED
 from verified_uq.question import Question
 from verified_uq.report.canvas import INK, label
+from verified_uq.report.cdf import plot_cdf
 from verified_uq.report.finding import Finding
 from verified_uq.report.plots import closing_gaps, plot_convergence, plot_paving, plot_profile
 from verified_uq.report.profile import unknown_constants
@@ -78,7 +79,9 @@ def _plans(finding: Finding, hurried: bool) -> Iterator[_Drawing | str]:
     record = finding.result._record
     if record is None or not (finding.proved and finding.bounded):
         return
-    if question := record.question:
+    if finding.result.cdf:
+        yield lambda: (plot_cdf(finding.result), "The steps hold between the points as well.")
+    elif question := record.question:
         yield from _plans_that_solve(finding, question, hurried)
     if len(closing_gaps(record)) > 2:
         caption = "Gap against work. The bounds held after every round."

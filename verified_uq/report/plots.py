@@ -132,6 +132,8 @@ def plot_profile(result: Result, name: object = None, *, seconds: float = 3) -> 
     question = _record_of(result).question
     if question is None:
         raise InputError("result: pickling dropped its formula. Ask the question again here.")
+    if result.cdf:
+        raise InputError("result: a CDF has no profile. Draw it with plot_cdf.")
     proved = result.rigor in ("exact", "certified") and result.status != "undefined"
     if not proved or result.lower is None or result.upper is None:
         raise InputError("result: it has no proved bounds to plot. See its notes.")

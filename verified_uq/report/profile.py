@@ -8,11 +8,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from verified_uq.arithmetic.jit import compile_kernels
+from verified_uq.asking import solve
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node
 from verified_uq.inputs.interval import Interval
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED, answer
+from verified_uq.planner import INTERRUPTED
 from verified_uq.question import Question
 from verified_uq.result import Enclosure
 
@@ -73,7 +74,7 @@ def profile(question: Question, name: str, bounds: Enclosure, seconds: float) ->
             return part
         inputs = {**question.inputs, name: Interval(at(part.start), at(part.end))}
         options = Options(rtol=rtol, atol=atol, seconds=left / sharing, memory=0.5, workers=1)
-        found = answer(replace(question, inputs=inputs), options)
+        found = solve(replace(question, inputs=inputs), options)
         if INTERRUPTED in found.notes:
             raise KeyboardInterrupt
         if found.rigor not in ("exact", "certified") or not (found.minimum and found.maximum):

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from verified_uq.arithmetic.decimals import digits_for, enclosing_text
+from verified_uq.arithmetic.decimals import digits_for, enclosing_text, rounded_text
 from verified_uq.errors import printable
 from verified_uq.result import FORMAT, Box, Result
 
@@ -24,7 +24,17 @@ def to_json(title: str, results: Mapping[str, Result]) -> str:
     )
 
 
+def cdf_rows(result: Result) -> list[tuple[str, str, str]]:
+    """Each point of a CDF as it was asked, with its lower and upper bound."""
+    return [
+        (repr(point).removesuffix(".0"), rounded_text(lo, 6, False), rounded_text(hi, 6, True))
+        for point, lo, hi in zip(*result.cdf or (), strict=True)
+    ]
+
+
 def bounds_text(result: Result) -> str:
+    if result.cdf:
+        return f"at {len(result.cdf.points)} point{'s' * (len(result.cdf.points) > 1)}"
     if result.minimum is None or result.maximum is None or result.status == "undefined":
         return "none"
     return enclosing_text(result.minimum[0], result.maximum[1], digits_to_show(result))
@@ -84,6 +94,12 @@ def _details(result: Result) -> list[str]:
             lines.append(
                 f"{label} in {enclosing_text(*enclosure, digits_to_show(result))}, {_where(boxes)}"
             )
+        elif enclosure and result.minimum != result.maximum and not (result.cdf or result.argmin):
+            lines.append(f"{label} in {enclosing_text(*enclosure, digits_to_show(result))}")
+    if rows := cdf_rows(result):
+        rows.insert(0, ("at", "lower CDF", "upper CDF"))
+        width = max(len(cell) for row in rows for cell in row)
+        lines += ["  ".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
     return [*lines, *result.notes, *(f"Assumed: {text}" for text in result.assumptions)]
 
 

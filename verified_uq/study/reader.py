@@ -15,12 +15,13 @@ from verified_uq.options import Options
 from verified_uq.question import KINDS
 from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
+from verified_uq.thresholds.settings import OWNERS, read_settings, with_settings
 
 FORMAT = 1
 _OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
 _UNSUPPORTED = {
-    *("copula", "constraints", "cdf", "quantile", "sobol", "envelope", "moments", "moments_of"),
+    *("copula", "constraints", "sobol", "envelope", "moments", "moments_of"),
     *("cells", "focal", "data", "python", "command", "umbridge"),
 }
 
@@ -85,13 +86,13 @@ def _input(given: object) -> object:
     if "interval" not in given:
         _check_keys(
             {key: None for key in given if key not in _PARAMETERS},
-            ("interval", "distribution", "unit"),
+            ("interval", "distribution", "unit", "positive"),
         )
         raise InputError('it needs interval = [a, b], or a distribution such as "normal".')
-    _check_keys(given, ("interval", "unit"))
+    _check_keys(given, ("interval", "unit", "positive"))
     with located("interval"):
         ends = read_pair(given["interval"])
-    return Interval(*ends, unit=given.get("unit"))
+    return Interval(*ends, unit=given.get("unit"), positive=given.get("positive", False))
 
 
 _PARAMETERS = ("mean", "std", "variance", "support", "lower", "upper")
@@ -123,7 +124,7 @@ def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
 def _entry(model: Model, name: str, table: object) -> Entry:
     if not isinstance(table, dict):
         raise InputError("it is not a table. Start each question with a line [questions.NAME].")
-    _check_keys(table, (*KINDS, *_OPTIONS))
+    _check_keys(table, (*KINDS, *_OPTIONS, *OWNERS))
     kinds = [kind for kind in KINDS if kind in table]
     if len(kinds) != 1:
         asked = " and ".join(kinds) or "nothing"
@@ -132,4 +133,5 @@ def _entry(model: Model, name: str, table: object) -> Entry:
     Options.read(options)
     with located(kinds[0]):
         question = replace(model._question(kinds[0], table[kinds[0]]), name=name)
+    question = with_settings(question, read_settings(kinds[0], table))
     return Entry(question, str(table[kinds[0]]), options)

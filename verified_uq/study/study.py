@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from verified_uq.asking import ask
 from verified_uq.errors import unknown
 from verified_uq.model import Model
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED, answer
+from verified_uq.planner import INTERRUPTED
 from verified_uq.question import Question
 from verified_uq.result import Result
 
@@ -21,7 +22,9 @@ class Entry:
 
     def __str__(self) -> str:
         limit = f", limit {self.options['limit']}" if "limit" in self.options else ""
-        return f"{self.question.kind} of {' '.join(self.text.split())}{limit}"
+        level = self.question.problem["question"].get("level")
+        at = f" at level {level}" if level else ""
+        return f"{self.question.kind} of {' '.join(self.text.split())}{at}{limit}"
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Study:
             else:
                 watch = progress and partial(progress, name)
             chosen = Options.read({**entry.options, **overrides, "progress": watch})
-            results[name] = answer(entry.question, chosen)
+            results[name] = ask(entry.question, chosen)
         return results
 
 

@@ -1,0 +1,45 @@
+"""Any question from start to finish: the route to its answer, and the warnings that go with it."""
+
+from dataclasses import replace
+
+from verified_uq.arithmetic.jit import compile_kernels
+from verified_uq.options import Options
+from verified_uq.pitfalls import Checks, has_pitfalls
+from verified_uq.planner import INTERRUPTED, answer
+from verified_uq.question import Question
+from verified_uq.result import Result
+from verified_uq.thresholds.cdf import answer_cdf
+from verified_uq.thresholds.quantile import answer_quantile
+
+
+def solve(question: Question, options: Options, spent: float = 0.0) -> Result:
+    """The answer without warnings. `spent` is the part of its seconds that has gone already."""
+    route = {"cdf": answer_cdf, "quantile": answer_quantile}.get(question.kind, answer)
+    return route(question, options, spent)
+
+
+def ask(question: Question, options: Options) -> Result:
+    if not has_pitfalls(question):
+        return solve(question, options)
+    compile_kernels()
+    checks = Checks(question, options)
+    # Signs come first, since the question may leave no time. Truncations need its answer.
+    checks.check_signs()
+    if checks.obstacle == INTERRUPTED:
+        options = replace(options, progress=_interrupt)
+    result = solve(question, options, checks.elapsed)
+    if INTERRUPTED not in result.notes:
+        checks.check_truncations(result)
+    notes, status = [*result.notes, *checks.warnings], result.status
+    if checks.obstacle == INTERRUPTED and INTERRUPTED not in notes:
+        notes.append(INTERRUPTED)
+    if checks.obstacle and status == "converged":
+        # Otherwise the notes of a converged result would depend on the clock.
+        status = "budget"
+        notes.append("The bounds are final, but the checks for pitfalls were stopped unfinished.")
+        notes += [checks.obstacle] * (checks.obstacle not in notes)
+    return replace(result, status=status, notes=notes, seconds=round(checks.elapsed, 3))
+
+
+def _interrupt(result: Result) -> None:
+    raise KeyboardInterrupt
