@@ -3,11 +3,10 @@
 import graphlib
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
-from numbers import Integral
 from typing import Any, Unpack
 
 from verified_uq.arithmetic.bernstein import Bernstein
+from verified_uq.asking import ask
 from verified_uq.certified.bernstein_range import whole_form, why_not_bernstein
 from verified_uq.certified.density import check_density
 from verified_uq.certified.paving import Paving, pave
@@ -23,9 +22,10 @@ from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.pbox import PBox
 from verified_uq.options import Keywords, Options, read_amount
-from verified_uq.planner import answer, working
-from verified_uq.question import Input, Question
+from verified_uq.planner import working
+from verified_uq.question import Input, Question, raised
 from verified_uq.result import Result
+from verified_uq.thresholds.settings import read_settings, with_settings
 
 
 class Model:
@@ -88,17 +88,18 @@ class Model:
 
     def moment(self, formula: object, order: int, **options: Unpack[Keywords]) -> Result:
         """The mean of the formula to the power `order`."""
-        return answer(self._moment(formula, order), Options.read(options))
+        return ask(raised(self._question("mean", formula), order), Options.read(options))
 
-    def _moment(self, formula: object, order: object) -> Question:
-        if isinstance(order, bool) or not isinstance(order, Integral) or not 0 < int(order) <= 1000:
-            raise InputError(
-                f"order: {shown(order)} is not an order. Give a whole number from 1 to 1000."
-            )
-        question = self._question("mean", formula)
-        text = f"({question.problem['question']['mean']})**{order}"
-        problem = {**question.problem, "question": {"mean": text}}
-        return replace(question, formula=question.formula ** int(order), problem=problem)
+    def quantile(self, formula: object, level: object, **options: Unpack[Keywords]) -> Result:
+        """The least t at which the probability of `formula <= t` reaches `level`."""
+        settings = read_settings("quantile", {"level": level})
+        question = with_settings(self._question("quantile", formula), settings)
+        return ask(question, Options.read(options))
+
+    def cdf(self, formula: object, points: object = None, **options: Unpack[Keywords]) -> Result:
+        """Lower and upper CDFs, in the result's `cdf`: at `points`, or on a grid chosen to suit."""
+        settings = read_settings("cdf", {"points": points})
+        return ask(with_settings(self._question("cdf", formula), settings), Options.read(options))
 
     def pave(
         self,
@@ -186,7 +187,7 @@ class Model:
         return model_html(self._problem(self._meanings))
 
     def _ask(self, kind: str, formula: object, options: Mapping[str, Any]) -> Result:
-        return answer(self._question(kind, formula), Options.read(options))
+        return ask(self._question(kind, formula), Options.read(options))
 
     def _question(self, kind: str, formula: object) -> Question:
         node = self._read(formula)

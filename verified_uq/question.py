@@ -1,9 +1,11 @@
 """A question, both as the solvers take it and as the user wrote it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, TypeAlias
 
+from verified_uq.errors import InputError, shown
 from verified_uq.formulas.graph import Node
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
@@ -11,7 +13,7 @@ from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pbox import PBox
 
 Input: TypeAlias = Interval | Distribution | PBox | Joint
-KINDS = ("range", "probability", "mean", "variance", "std")
+KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 
 
 @dataclass(frozen=True)
@@ -24,3 +26,13 @@ class Question:
     assumptions: Sequence[str] = ()
     name: str | None = None
     symbols: Mapping[str, Any] = field(default_factory=dict)  # the user's, from SymPy
+
+
+def raised(mean: Question, order: object) -> Question:
+    """A raw moment is the mean of a power."""
+    if isinstance(order, bool) or not isinstance(order, Integral) or not 0 < int(order) <= 1000:
+        fault = "a moment needs one" if order is None else f"{shown(order)} is not an order"
+        raise InputError(f"order: {fault}. Give a whole number from 1 to 1000.")
+    text = f"({mean.problem['question']['mean']})**{order}"
+    problem = {**mean.problem, "question": {"mean": text}}
+    return replace(mean, formula=mean.formula ** int(order), problem=problem)

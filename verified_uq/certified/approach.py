@@ -137,7 +137,12 @@ class Approach:
     def _zero(self, node: Node, row: int, toward: Direction) -> germs.Form | None:
         """By Taylor's theorem, if the node has this axis alone and is exactly 0 at the end."""
         name, end = self._names[row], toward.end
-        if end is None or node.is_event or node.inputs != {name} or len(in_order([node])) > _LARGEST_PART:
+        if (
+            end is None
+            or node.is_event
+            or node.inputs != {name}
+            or len(in_order([node])) > _LARGEST_PART
+        ):
             return None
         segment = Span.at(end).hull(Span.at(end + toward.scale))
         form = None

@@ -45,7 +45,7 @@ def _interval(*ends: str) -> Interval:
 
 
 def read_claim(claim: Any) -> Interval:
-    table(claim, "the claim", ["lower", "upper"], ["exact", "status"])
+    table(claim, "the claim", ["lower", "upper"], ["exact", "status", "cdf"])
     ends = claim["lower"], claim["upper"]
     bounds = _interval(*ends)
     require(bounds.lo <= bounds.hi, "the claim is false: its lower bound is above its upper")

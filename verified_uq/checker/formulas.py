@@ -126,7 +126,11 @@ def substitute(root: Node, inputs: dict[int, Node]) -> Node:
     for node in in_order([root], lambda node: node.args):
         if node not in new:
             args = [new[arg] for arg in node.args]
-            new[node] = build("sin", args[0]) / args[1] if node.op == "tan" else build(node.op, *args, detail=node.detail)
+            new[node] = (
+                build("sin", args[0]) / args[1]
+                if node.op == "tan"
+                else build(node.op, *args, detail=node.detail)
+            )
     return new[root]
 
 

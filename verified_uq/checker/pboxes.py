@@ -11,7 +11,10 @@ from verified_uq.checker.limits import require
 # n is the logarithm of the ratio of their norms.
 _WEIGHTS = {
     "beta": ("z", "exp(n) * z^max(a - a0, 0) * (1 - z)^max(b - b0, 0)"),
-    "gamma": ("a/a0*z", "exp(a*log(a) - a0*log(a0) + n + max(a - a0, 0) * min(log(z/a0) - z/a0, -1))"),
+    "gamma": (
+        "a/a0*z",
+        "exp(a*log(a) - a0*log(a0) + n + max(a - a0, 0) * min(log(z/a0) - z/a0, -1))",
+    ),
     "student_t": (
         "z",
         "exp(n) * sqrt(a0/a) * max(a/a0 - (a/a0 - 1)/(1 + z^2/a), 1)^((a0 + 1)/2)"

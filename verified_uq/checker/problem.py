@@ -13,7 +13,8 @@ from verified_uq.checker.laws import Piece, Reader
 from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
 from verified_uq.checker.pboxes import restated
 
-KINDS = ("range", "probability", "mean", "variance", "std")
+KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
+SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
 _LABELS = ("unit", "distribution")
 
 
@@ -24,10 +25,12 @@ class Problem:
         """If `symbolic`, the random axes are placeholders, and `laws` says what they stand for."""
         self.given, self._symbolic = given, symbolic
         table(given, "the problem", ["question"], ["inputs", "joint", "outputs"])
-        question = table(given["question"], "the question", [], [*KINDS, "limit"])
+        question = table(given["question"], "the question", [], [*KINDS, *SETTINGS, "limit"])
         kinds = [kind for kind in KINDS if kind in question]
         require(len(kinds) == 1, "the question does not ask for exactly one thing")
         self.kind, self.text, self.limit = kinds[0], question[kinds[0]], question.get("limit")
+        self.settings = {key: question[key] for key in SETTINGS if key in question}
+        require(all(SETTINGS[key] == self.kind for key in self.settings), "a key is out of place")
         inputs, outputs = given.get("inputs", {}), given.get("outputs", {})
         joints = [
             table(j, "a joint", ["support", "density"])
@@ -159,6 +162,7 @@ class Problem:
             "input": {name: _essence(entry, self._read) for name, entry in self.inputs.items()},
             "joint density": joints,
             "question": (self.kind, self.formula),
+            "level or grid": _essence(self.settings),
             "limit": self.limit and parse(self.limit),
         }
 

@@ -48,6 +48,9 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     given += [f"{_name(name)} = {text}" for name, text in problem.outputs.items()]
     unknown = ", ".join(a.name for a in problem.axes if problem.kind == "range" or not a.random)
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
+    if "level" in problem.settings:
+        subject += f" at level {problem.settings['level']}"
+    subject += " at each point below" * ("cdf" in claim)
     some = unknown and f", for some value of {unknown}"
     if claim.get("status") == "infinite":
         within = f"[{claim['lower']}, {claim['upper']}]"
@@ -66,6 +69,9 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
         found = [
             f"{subject} {value}{proviso}{unknown and ', for every possible value of '}{unknown}."
         ]
+    if grid := claim.get("cdf"):
+        rows = zip(grid["points"], grid["lower"], grid["upper"], strict=True)
+        found += [f"At {point} it lies in [{low}, {high}]." for point, low, high in rows]
     if problem.limit is not None:
         limit = constant(parse(problem.limit))
         verdict = (

@@ -57,6 +57,8 @@ class PBox:
     branches: Sequence[Branch]
     parameters: Mapping[str, Interval]  # the unknown constants that it depends on
     central: Callable[[], Any]  # gives the law with each of them at its middle, for plots
+    stated: Any  # the `Distribution` as the user gave it
+    meanings: Mapping[str, Node]  # of the names in its parameters
 
 
 def cut_to(branches: Sequence[Branch], low: Limit, high: Limit, domain: Domain) -> list[Branch]:
@@ -100,7 +102,7 @@ def fixed_form(
     least = [
         graph.number(Fraction(span.lo)) for span in spans if span and span.lo > 0 and span.bounded
     ]
-    if len(least) < len(spans) :
+    if len(least) < len(spans):
         raise SolveError("A shape parameter is not shown to stay above zero. Narrow its inputs.")
     a, a0 = law.shapes[0], least[0]
     excess = [

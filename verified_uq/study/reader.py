@@ -12,15 +12,17 @@ from verified_uq.inputs.interval import Interval, read_pair
 from verified_uq.inputs.joint import Joint
 from verified_uq.model import Model
 from verified_uq.options import Options
-from verified_uq.question import KINDS
+from verified_uq.question import KINDS, raised
 from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
+from verified_uq.thresholds.settings import OWNERS, read_settings, with_settings
 
 FORMAT = 1
+_ASKED = (*KINDS, "moment")
 _OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
 _UNSUPPORTED = {
-    *("copula", "constraints", "cdf", "quantile", "sobol", "envelope", "moments", "moments_of"),
+    *("copula", "constraints", "sobol", "envelope", "moments", "moments_of"),
     *("cells", "focal", "data", "python", "command", "umbridge"),
 }
 
@@ -85,13 +87,13 @@ def _input(given: object) -> object:
     if "interval" not in given:
         _check_keys(
             {key: None for key in given if key not in _PARAMETERS},
-            ("interval", "distribution", "unit"),
+            ("interval", "distribution", "unit", "positive"),
         )
         raise InputError('it needs interval = [a, b], or a distribution such as "normal".')
-    _check_keys(given, ("interval", "unit"))
+    _check_keys(given, ("interval", "unit", "positive"))
     with located("interval"):
         ends = read_pair(given["interval"])
-    return Interval(*ends, unit=given.get("unit"))
+    return Interval(*ends, unit=given.get("unit"), positive=given.get("positive", False))
 
 
 _PARAMETERS = ("mean", "std", "variance", "support", "lower", "upper")
@@ -123,13 +125,18 @@ def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
 def _entry(model: Model, name: str, table: object) -> Entry:
     if not isinstance(table, dict):
         raise InputError("it is not a table. Start each question with a line [questions.NAME].")
-    _check_keys(table, (*KINDS, *_OPTIONS))
-    kinds = [kind for kind in KINDS if kind in table]
+    _check_keys(table, (*_ASKED, *_OPTIONS, *OWNERS))
+    kinds = [kind for kind in _ASKED if kind in table]
     if len(kinds) != 1:
         asked = " and ".join(kinds) or "nothing"
-        raise InputError(f"it asks for {asked}. Give exactly one of: {', '.join(KINDS)}.")
+        raise InputError(f"it asks for {asked}. Give exactly one of: {', '.join(_ASKED)}.")
     options = {key: table[key] for key in _OPTIONS if key in table}
     Options.read(options)
-    with located(kinds[0]):
-        question = replace(model._question(kinds[0], table[kinds[0]]), name=name)
-    return Entry(question, str(table[kinds[0]]), options)
+    kind, text = kinds[0], str(table[kinds[0]])
+    with located(kind):
+        question = model._question("mean" if kind == "moment" else kind, table[kind])
+    if kind == "moment":
+        question = raised(question, table.get("order"))
+        text = question.problem["question"]["mean"]
+    question = with_settings(question, read_settings(kind, table))
+    return Entry(replace(question, name=name), text, options)
