@@ -13,6 +13,10 @@ _SPRING_TAIL = [
 TRUTHS = {
     "spring": {"pf": _SPRING_TAIL, "mean": (0.208, 1.04), "std": (0.0416, 0.208)},
     "borehole": {"flow": (7.81967632875523, 309.57558766040796)},
+    "pbox_resonance": {
+        "pf": (mp.ncdf(6) - mp.ncdf(4), 0.16133728441738432),
+        "fourth": (3, 865),
+    },
     "four_branch": {"pf": (0.0022227950661944398,)},
     "crespo_joint_density": {
         "pf": (0.53214641221955,),

@@ -210,7 +210,7 @@ def _a_sliver_in(law: Distribution, at: Fraction, end: int) -> Fraction | None:
         return float(at) + math.copysign(distance, 0.5 - end)
 
     def too_far(distance: float) -> bool:
-        return split_mass(law.pieces, reach(distance), closed=bool(end))[end][1] > _SLIVER
+        return bool(split_mass(law.pieces, reach(distance), closed=bool(end))[end][1] > _SLIVER)
 
     index = bisect_left(_DISTANCES, True, key=too_far) - 1
     if index < 0 or too_far(_DISTANCES[index]):

@@ -15,7 +15,7 @@ from verified_uq.arithmetic.jit import compile_kernels
 from verified_uq.arithmetic.rounding import require_default_rounding
 from verified_uq.arithmetic.spans import Span
 from verified_uq.certificate import certificate_for
-from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Stop
+from verified_uq.certified.anytime import EVERYTHING, Budget, Goal, Progress, Steps, Stop
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.graph import Node, number

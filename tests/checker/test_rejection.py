@@ -46,7 +46,8 @@ def _give_up_sooner(monkeypatch):
 @cache
 def _certificate(name):
     kind, formula, _ = QUESTIONS[name]
-    certificate = getattr(MODEL, kind)(formula, rtol=1e-2).certificate
+    method = "subdivision" if name in ("probability", "std") else "auto"
+    certificate = getattr(MODEL, kind)(formula, rtol=1e-2, method=method).certificate
     assert vuq.verify(certificate)
     return certificate
 

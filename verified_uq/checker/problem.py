@@ -162,7 +162,7 @@ class Problem:
             "input": {name: _essence(entry, self._read) for name, entry in self.inputs.items()},
             "joint density": joints,
             "question": (self.kind, self.formula),
-            "level or grid": _essence(self.settings),
+            "level or grid": _essence(self.settings, parse),
             "limit": self.limit and parse(self.limit),
         }
 

@@ -13,10 +13,14 @@ from verified_uq.arithmetic.decimals import digits_for, enclosing_text, rounded_
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.reading import read_constant
 from verified_uq.report.statement import Statement
-from verified_uq.report.text import bounds_text, cdf_rows, digits_to_show
+from verified_uq.report.text import bounds_text, cdf_rows, closed_form_text, digits_to_show
 from verified_uq.result import Box, Enclosure, Result
 
 METHODS = {
+    "closed_form": "Derives the statistic as a formula by proved rules, and bounds that formula "
+    "over the unknown constants.",
+    "integration": "Integrates Taylor series in ball arithmetic, with proved bounds on the "
+    "remainders, the tails and any singular ends.",
     "subdivision": "Splits the inputs into boxes, bounds the formula on each with outward "
     "rounding, and refines the boxes that matter most.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
@@ -119,14 +123,19 @@ class Finding:
 
     @property
     def exact(self) -> Markup | None:
-        """The closed form, unless it is too long to read."""
+        """The answer, if it is a ratio that is short enough to read."""
         exact = self.result.exact
-        if exact is None or not self.proved:
+        if not (self.proved and getattr(exact, "is_Rational", False)):
             return None
-        parts = getattr(exact, "p", 0), getattr(exact, "q", 0)
-        if sum(part.bit_length() for part in parts) > _LONGEST_EXACT_BITS:
+        if exact.p.bit_length() + exact.q.bit_length() > _LONGEST_EXACT_BITS:
             return None
         return self.statement.formula(str(exact))
+
+    @property
+    def closed_form(self) -> Markup | None:
+        """Any other closed form, for which the bounds say more at a glance."""
+        text = None if self.exact or not self.proved else closed_form_text(self.result)
+        return None if text is None else self.statement.formula(text)
 
     @property
     def estimate(self) -> str | None:
@@ -156,6 +165,8 @@ class Finding:
         """The most by which further computing could move either bound."""
         low, high = self.result.minimum, self.result.maximum
         if not self.bounded or low is None or high is None or self.result.cdf:
+            return None
+        if self.result.status == "infinite" or self.result.digits:
             return None
         return _width_text(max(low, high, key=_width))
 

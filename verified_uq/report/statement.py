@@ -16,6 +16,7 @@ Problem: TypeAlias = Mapping[str, Any]
 
 _MOST_ROWS_UNGROUPED, _MOST_NAMES_BESIDE = 12, 3
 _MOST_LISTED = 200
+_LISTS = {"truncate", "values", "weights", "components"}  # any other list is a range
 _FAMILIES = {"student_t": "Student's t"}
 
 
@@ -115,6 +116,8 @@ class Statement:
             known = Markup("anywhere in {}").format(self._value(table["interval"]))
             return InputRow(names, "Unknown constant", known, unit)
         kind = "Random" if "distribution" in table else "Uncertain"
+        if any(isinstance(table.get(key), list) for key in table.keys() - _LISTS):
+            kind = "Random, p-box"
         return InputRow(names, kind, self._table(table), unit)
 
     def _table(self, table: Mapping[str, Any]) -> Markup:

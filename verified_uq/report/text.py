@@ -14,7 +14,7 @@ from verified_uq.errors import printable
 from verified_uq.result import FORMAT, Box, Result
 
 _STYLES = {"safe": "green", "unsafe": "bold red", "undecided": "yellow", "converged": ""}
-_MOST_BOXES = 3
+_MOST_BOXES, _LONGEST_FORM = 3, 400
 
 
 def to_json(title: str, results: Mapping[str, Result]) -> str:
@@ -83,14 +83,26 @@ def print_results(title: str, asked: Mapping[str, str], results: Mapping[str, Re
             console.print(Text(wrapped))
 
 
+def closed_form_text(result: Result) -> str | None:
+    """None if there is none, or if it is too long to read."""
+    text = str(result.exact)
+    return None if result.exact is None or len(text) > _LONGEST_FORM else text
+
+
 def _details(result: Result) -> list[str]:
-    lines = [] if result.exact is None else [f"exactly {result.exact}"]
+    lines = []
+    if result.exact is not None:
+        text = closed_form_text(result)
+        lines.append(f"exactly {text}" if text else "--json gives the closed form, which is long")
+    if result.digits:
+        lines += [f"from {result.digits[0]}", f"  to {result.digits[1]}"]
+    varies = result.exact is None or getattr(result.exact, "free_symbols", None)
     extremes = (
         ("minimum", result.minimum, result.argmin),
         ("maximum", result.maximum, result.argmax),
     )
     for label, enclosure, boxes in extremes:
-        if enclosure and boxes and result.exact is None:
+        if enclosure and boxes and varies:
             lines.append(
                 f"{label} in {enclosing_text(*enclosure, digits_to_show(result))}, {_where(boxes)}"
             )
