@@ -199,7 +199,7 @@ def _cuts(name: str, law: Distribution) -> Iterator[_Cut]:
     """Each truncation point that removes something, with a place for it a sliver further in."""
     whole = support_of(from_table({k: v for k, v in law.table.items() if k != "truncate"}).pieces)
     for end, point in enumerate(law.truncation):
-        if point and whole.lo < (at := value_of(point).lo) < whole.hi and abs(at) < 1e300:
+        if point and whole.lo < (at := value_of(point).lo) < whole.hi and -1e300 < at < 1e300:
             moved = _a_sliver_in(law, Fraction(at), end)
             if moved is not None:
                 yield _Cut(name, end, point, moved)

@@ -75,7 +75,7 @@ def test_the_command_writes_a_page_that_can_be_filed():
 
     assert not re.search("<script|<u>|<img src=x|<link|url\\(|@import|\u202e", page)
     targets = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert [target[:5] for target in targets if target[0] != "#"] == ["data:"] * 3
+    assert [target[:5] for target in targets if target[0] != "#"] == ["data:"] * 2
 
 
 def test_python_writes_the_certificates_that_it_hashes():

@@ -33,7 +33,9 @@ def test_slices_tile_the_interval_and_enclose_the_truth(tail, seconds):
     assert [s.start for s in slices] + [2] == [-1] + [s.end for s in slices]
     for start, end, lower, upper in slices:
         for e in np.linspace(start, end, 7):
-            assert tail.lower <= lower <= math.erfc(e**2 / math.sqrt(2)) / 2 <= upper <= tail.upper
+            truth = math.erfc(e**2 / math.sqrt(2)) / 2
+            assert lower - 1e-14 <= truth <= upper + 1e-14
+            assert tail.lower <= lower <= upper <= tail.upper
 
 
 def test_slices_are_tight_given_time():

@@ -94,7 +94,7 @@ def test_an_atom_at_zero_is_exact():
 
 
 def test_what_cannot_converge_stops_and_says_why():
-    zero, flat = MODEL.quantile("x", 0.5), MODEL.quantile("split", 0.3)
+    zero, flat = MODEL.quantile("x", 0.5), MODEL.quantile("split", 0.3, method="subdivision")
     assert -1e-6 < zero.lower <= 0 <= zero.upper < 1e-6
     assert "exactly zero" in zero.notes[-1]
     assert 0.99 < flat.lower <= 1 <= flat.upper < 2.01

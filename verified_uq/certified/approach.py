@@ -97,9 +97,9 @@ class Approach:
                 return germ(
                     pole[1], (Span.at(Fraction(pole[1].lo + pole[1].hi)), {(-1, LOG): Span.at(-1)})
                 )
-            for row, toward in (
-                directions.items() if value.bounds.lo <= 0 <= value.bounds.hi else ()
-            ):
+            # A factor that excludes zero, as that of x**1.5 does, cannot be improved.
+            vague = value.bounds.lo <= 0 <= value.bounds.hi and abs(value.product[0]).lo == 0
+            for row, toward in directions.items() if vague else ():
                 if toward.end is not None and (form := self._zero_at(node, row, toward)):
                     return germ(value.bounds, form)
             return value

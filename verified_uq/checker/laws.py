@@ -210,16 +210,10 @@ class Piece:
             self.standard(x) if x and not over else None
             for x, over in zip((low, high), ended, strict=True)
         )
-        if ended[1] or not (start and stop):
-            return (
-                ZERO
-                if ended[1]
-                else tail(start, True)
-                if start
-                else tail(stop, False)
-                if stop
-                else ONE
-            )
+        if ended[1] or (low and low is high):
+            return ZERO
+        if not (start and stop):
+            return tail(start, True) if start else tail(stop, False) if stop else ONE
         upper = bool((far := span(start + stop)) and far.lo > -far.hi and not law.support[0])
         return (
             tail(start, True) - tail(stop, True)

@@ -92,7 +92,8 @@ def _germ(
         germs[toward.axis] = Germ(toward.span, (toward.scale, {(toward.axis, LOG): ONE}))
 
     def amend(node: Node, value: Germ) -> Germ:
-        forms = (_zero(node, toward) for toward in directions if value.bounds.holds(ZERO))
+        vague = value.bounds.holds(ZERO) and value.product[0].holds(ZERO)
+        forms = (_zero(node, toward) for toward in directions if vague)
         form = next(filter(None, forms), None)
         return pole.get(node) or (Germ(value.bounds, form) if form else value)
 

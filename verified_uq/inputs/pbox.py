@@ -40,7 +40,7 @@ class Branch:
         assert isinstance(curve, Curve)
         law = curve.coordinate.law
         # Below zero a lognormal law has no mass, and the logarithm no value.
-        if high and curve.exponential and domain.at_most(high, ZERO):
+        if high and (low is high or (curve.exponential and domain.at_most(high, ZERO))):
             return ZERO
         low = None if low and curve.exponential and domain.at_most(low, ZERO) else low
         start, stop = (end and curve.standardised(end) for end in (low, high))
