@@ -8,6 +8,7 @@ from verified_uq.version import __version__ as __version__
 __all__ = [
     "Beta",
     "CertificateError",
+    "Copula",
     "Discrete",
     "Exponential",
     "Gamma",
@@ -37,6 +38,7 @@ __all__ = [
 if TYPE_CHECKING:
     from verified_uq.checker import CertificateError, verify
     from verified_uq.errors import InputError
+    from verified_uq.inputs.copula import Copula
     from verified_uq.inputs.distributions import (
         Beta,
         Discrete,
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "CertificateError": "checker",
+    "Copula": "inputs.copula",
     "InputError": "errors",
     "Interval": "inputs.interval",
     "Joint": "inputs.joint",

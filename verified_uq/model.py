@@ -17,6 +17,7 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.parser import names_in, quoted
 from verified_uq.formulas.printing import full_text
 from verified_uq.formulas.reading import constant_text, is_sympy, read_constant, read_formula
+from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Discrete, Distribution, as_distribution
 from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
@@ -31,8 +32,8 @@ from verified_uq.thresholds.settings import read_settings, with_settings
 class Model:
     """Inputs by name or SymPy symbol: constants, `Interval`s, distributions or frozen SciPy laws.
 
-    `joint` declares dependent inputs; all others are independent. `outputs` names formulas, which
-    questions and other outputs may then use.
+    `joint` and `copula` declare dependent inputs; all others are independent. `outputs` names
+    formulas, which questions and other outputs may then use.
 
     Every question takes a formula as text or as a SymPy expression, and the options `rtol`, `atol`,
     `seconds`, `memory`, `limit`, `method`, `workers` and `progress`. Its result holds whenever it
@@ -44,6 +45,7 @@ class Model:
         inputs: Mapping[Any, object] | None = None,
         *,
         joint: Joint | Iterable[Joint] = (),
+        copula: Copula | Iterable[Copula] = (),
         outputs: Mapping[Any, object] | None = None,
     ) -> None:
         self._inputs: dict[str, Input] = {}
@@ -64,6 +66,10 @@ class Model:
                 for name in entry.support:
                     self._add_input(self._new_name(name), entry)
         self._bind_laws()
+        self._copulas: list[Copula] = []
+        for index, tie in enumerate(copula if isinstance(copula, Iterable) else [copula], start=1):
+            with located(f"copula[{index}]"):
+                self._add_copula(tie)
         self._add_outputs(outputs)
         self._assumptions: dict[Joint, str] = {}
         for index, entry in enumerate(joints, start=1):
@@ -137,6 +143,8 @@ class Model:
                     "with an interval for it if it is to vary."
                 )
         self._refuse_pboxes(paving.names)
+        if self._tying(paving.names):
+            raise InputError("a paving cannot be weighed under a copula. Ask for the probability.")
         given: list[Input] = []
         for name in paving.names:
             if name not in self._meanings or name in self._outputs:
@@ -164,7 +172,8 @@ class Model:
     def _problem(self, names: Collection[str]) -> dict[str, Any]:
         """The part of the model that defines `names`, as text."""
         joints = [joint for joint in self._assumptions if any(n in names for n in joint.support)]
-        return {
+        copulas = [copula.table for copula in self._tying(names)]
+        return ({"copula": copulas} if copulas else {}) | {
             "inputs": {name: table for name, table in self._tables.items() if name in names},
             "joint": [joint.table for joint in joints],
             "outputs": {name: self._text(f) for name, f in self._outputs.items() if name in names},
@@ -203,7 +212,15 @@ class Model:
         problem = self._problem(self._reached_from(formula)) | {
             "question": {kind: self._text(formula)}
         }
-        return Question(kind, node, self._inputs, problem, assumptions, symbols=self._symbols)
+        return Question(
+            kind,
+            node,
+            self._inputs,
+            problem,
+            assumptions,
+            symbols=self._symbols,
+            copulas=self._copulas,
+        )
 
     def _read(self, formula: object) -> Node:
         return read_formula(formula, self._resolve)
@@ -231,8 +248,25 @@ class Model:
             self._meanings[name] = known.lower
         else:
             self._inputs[name], self._meanings[name] = known, graph.variable(name)
+        if isinstance(known, Interval) and (symbol := self._symbols.get(name)) is not None:
+            _check_assumptions(symbol, known)
         if not isinstance(known, Joint):
             self._tables[name] = constant_text(given) if known is None else known.table
+
+    def _add_copula(self, copula: object) -> None:
+        if not isinstance(copula, Copula):
+            raise InputError(f"{shown(copula)} is not a Copula. Give its inputs and correlation.")
+        for name in copula.inputs:
+            if name not in self._meanings:
+                raise unknown("input", name, self._meanings)
+            if not isinstance(self._inputs.get(name), Distribution | PBox):
+                raise InputError(f"{shown(name)} has no distribution of its own. Leave it out.")
+            if any(name in other.inputs for other in self._copulas):
+                raise InputError(f"{shown(name)} is in two copulas. Join them into one.")
+        self._copulas.append(copula)
+
+    def _tying(self, names: Collection[str]) -> list[Copula]:
+        return [c for c in self._copulas if sum(name in names for name in c.inputs) > 1]
 
     def _bind_laws(self) -> None:
         """Give laws the constants that they name. One with unknown parameters is a p-box."""
@@ -280,6 +314,16 @@ class Model:
         for name in order:
             with located(f"outputs.{name}"):
                 self._meanings[name] = self._read(formulas[name])
+
+
+def _check_assumptions(symbol: Any, interval: Interval) -> None:
+    """SymPy simplifies formulas and closed forms by what a symbol is assumed to be."""
+    span = interval.span
+    signed = (symbol.is_nonnegative and span.lo < 0) or (symbol.is_nonpositive and span.hi > 0)
+    if signed or (symbol.is_integer and not interval.is_point):
+        raise InputError(
+            f"the symbol's assumptions do not hold throughout {interval}. Remove them from it."
+        )
 
 
 def _entries(what: str, table: Mapping[Any, object] | None) -> Iterable[tuple[Any, object]]:

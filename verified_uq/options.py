@@ -13,7 +13,15 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.reading import infinite_sign, read_constant
 from verified_uq.result import Result
 
-METHODS = ("auto", "closed_form", "enumeration", "integration", "subdivision", "bernstein")
+METHODS = (
+    "auto",
+    "closed_form",
+    "enumeration",
+    "integration",
+    "decomposition",
+    "subdivision",
+    "bernstein",
+)
 
 
 class Keywords(TypedDict, total=False):

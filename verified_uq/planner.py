@@ -51,7 +51,7 @@ def answer(
         )
         found = replace(
             _result(held, goal, limit, obstacle),
-            method=method,
+            method=progress.method or method,
             assumptions=list(question.assumptions),
             evaluations=budget.evaluations,
             seconds=round(budget.elapsed, 3),
@@ -59,7 +59,7 @@ def answer(
         write = partial(
             certificate_for, question, options.limit, found, replace(held, extremisers=None)
         )
-        return replace(found, _record=Record(question, rounds, write))
+        return replace(found, _record=Record(question, rounds, write, held.exact))
 
     try:
         with working(options) as budget:
@@ -69,8 +69,7 @@ def answer(
             else:
                 method, steps = choose(question, options.method, goal, budget)
             for progress in steps:
-                gap = max(hi - lo for lo, hi in (progress.minimum, progress.maximum))
-                rounds.append(Round(budget.evaluations, gap))
+                rounds.append(Round(budget.evaluations, progress.gap))
                 if _finished(progress, goal, limit, budget):
                     break
                 if options.progress:

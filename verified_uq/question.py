@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 
 from verified_uq.errors import InputError, shown
 from verified_uq.formulas.graph import Node
+from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pbox import PBox
+from verified_uq.inputs.pieces import Plain
 
-Input: TypeAlias = Interval | Distribution | PBox | Joint
+Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 
 
@@ -26,6 +28,14 @@ class Question:
     assumptions: Sequence[str] = ()
     name: str | None = None
     symbols: Mapping[str, Any] = field(default_factory=dict)  # the user's, from SymPy
+    copulas: Sequence[Copula] = ()
+
+    def ties(self) -> list[dict[str, dict[str, Node]]]:
+        """The factor of each copula that matters. Supports, and so ranges, do not depend on one."""
+        # As the text names them: a checker need not notice that x - x drops out.
+        named = self.problem.get("inputs", ())
+        factors = (copula.factor(named) for copula in self.copulas if self.kind != "range")
+        return [rows for rows in factors if len(rows) > 1]
 
 
 def raised(mean: Question, order: object) -> Question:

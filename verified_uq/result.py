@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -36,9 +37,15 @@ class Record:
     """What stands behind a result. Its certificate can be large, so it is written on demand."""
 
     def __init__(
-        self, question: Question | None, rounds: list[Round], write: Callable[[], Certificate]
+        self,
+        question: Question | None,
+        rounds: list[Round],
+        write: Callable[[], Certificate],
+        rational: Fraction | None = None,
     ) -> None:
+        """`rational` is the proved value. SymPy's simplification of `exact` is no proof."""
         self.question, self.rounds, self._write = question, rounds, write
+        self.rational = rational
 
     @cached_property
     def certificate(self) -> Certificate:

@@ -1,40 +1,65 @@
 """Which solver answers a question: structure first, subdivision last."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from verified_uq.arithmetic.decimals import printable_ends
-from verified_uq.certified.anytime import Budget, Goal, Progress, Steps
+from verified_uq.certified.anytime import Budget, Goal, Progress, Steps, in_turn
 from verified_uq.certified.bernstein_range import bernstein_steps, whole_form, why_not_bernstein
 from verified_uq.certified.closed_form import closed_form_steps, find_closed_form
 from verified_uq.certified.definedness import prove_defined
 from verified_uq.certified.enumeration import enumeration_steps, why_not_enumerate
 from verified_uq.certified.existence import moment_steps
 from verified_uq.certified.extrema import range_steps
-from verified_uq.certified.hints import Hints
+from verified_uq.certified.hints import Hints, Proof
 from verified_uq.certified.integration import integration_steps, why_not_integrate
 from verified_uq.certified.moments import Moment
 from verified_uq.certified.probability import Probability
 from verified_uq.certified.space import Space
 from verified_uq.certified.subdivision import subdivision_steps
-from verified_uq.errors import SolveError
+from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
 from verified_uq.question import Question
+from verified_uq.structure.decomposition import decomposition_steps
+from verified_uq.structure.plan import Planner
+from verified_uq.structure.restating import Restatement
+from verified_uq.structure.slices import Resolution
 
+_MOST_SUBDIVIDED = 8  # with more random inputs, plain subdivision proves next to nothing
 # Gives a method's steps, or the reason why it declines.
 Route = Callable[[Question, Space, Goal, Budget], Steps | str]
 
 
 def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
-    space = Space(question.formula, question.inputs, weighted=question.kind != "range")
+    resolution = Resolution.for_tolerance(goal.rtol)
+    plain = Restatement(question, resolution, budget, pboxes=False).applied(question)
+    space = Space(plain.formula, plain.inputs, weighted=question.kind != "range")
     if not space.axes:
         method = "enumeration"
+
+    def route(name: str) -> Steps | str:
+        if name == "decomposition":
+            fallback = partial(route, "subdivision") if method == "auto" else None
+            return _decomposition(question, space, goal, budget, fallback)
+        steps = _ROUTES[name](plain, space, goal, budget)
+        return steps if isinstance(steps, str) or not question.ties() else _at(resolution, steps)
+
     for name in _AUTOMATIC if method == "auto" else [method]:
-        if not isinstance(steps := _ROUTES[name](question, space, goal, budget), str):
+        if not isinstance(steps := route(name), str):
             return name, steps
     raise SolveError(f"The method {method} declines: {steps}. Leave method out.")
+
+
+def _at(resolution: Resolution, steps: Steps) -> Steps:
+    """Tells the checker how finely a copula's quantiles were tabulated."""
+
+    def stated(proof: Callable[[], Proof]) -> Proof:
+        return proof() | {"resolution": list(resolution)}
+
+    return (replace(found, proof=partial(stated, found.proof or dict)) for found in steps)
 
 
 def _enumeration(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
@@ -59,7 +84,7 @@ def _closed_form(question: Question, space: Space, goal: Goal, budget: Budget) -
         return closed_form_steps(
             find_closed_form(question, space, budget), question, space, goal, budget
         )
-    except NoClosedForm as reason:
+    except (NoClosedForm, InputError) as reason:  # the latter, if its numbers grow too large
         return str(reason)
 
 
@@ -68,6 +93,35 @@ def _integration(question: Question, space: Space, goal: Goal, budget: Budget) -
         return "it finds moments only"
     solve = partial(integration_steps, space, budget=budget)
     return why_not_integrate(space) or moment_steps(solve, space, question.kind, goal, budget)
+
+
+def _decomposition(
+    question: Question,
+    space: Space,
+    goal: Goal,
+    budget: Budget,
+    fallback: Callable[[], Steps | str] | None,
+) -> Steps | str:
+    """With a `fallback`, it declines wherever plain subdivision is likely to be better."""
+    if question.kind != "probability" or not space.random:
+        return "it finds probabilities only"
+    if fallback and len(space.random) < 3:
+        return "subdivision is better"
+    planner = Planner(question, budget)
+    plans = [plan for plan in planner.ranked() if plan.tables or plan.pivots]
+    if fallback:
+        plans = [p for p in plans if p.cost <= len(space.random) + len(space.unknown) / 2]
+    if not plans or (fallback and planner.is_settled()):
+        return "the formula does not come apart"
+    solvers = [("decomposition", decomposition_steps(planner, p, goal, budget)) for p in plans]
+    if fallback and len(space.random) <= _MOST_SUBDIVIDED:
+        solvers.append(("subdivision", _lazily(fallback)))
+    return in_turn(solvers, budget)
+
+
+def _lazily(route: Callable[[], Steps | str]) -> Steps:
+    if not isinstance(steps := route(), str):
+        yield from steps
 
 
 def _subdivision(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps:
@@ -104,4 +158,4 @@ _ROUTES: dict[str, Route] = {
     "subdivision": _subdivision,
     "bernstein": _bernstein,
 }
-_AUTOMATIC = ("enumeration", "closed_form", "integration", "subdivision")
+_AUTOMATIC = ("enumeration", "closed_form", "integration", "decomposition", "subdivision")

@@ -169,6 +169,13 @@ class Taylor:
         inside = self.bounds.magnitude < 1 if name in ("asin", "acos") else None
         return self._settled(rows, bounds, smooth=inside)
 
+    def in_polynomial(
+        self, centre: Intervals, terms: list[Intervals], bounds: Intervals
+    ) -> "Taylor":
+        """The sum of terms[k] * (self - centre)**k, which is known to lie in `bounds`."""
+        rows = self._composed(self.rows, centre, [Intervals.of(0.0), *terms[1:]])
+        return self._settled(self._sum(rows, self._fixed(terms[0], self.shares())), bounds)
+
     def _centre(self) -> Floats:
         return np.minimum(np.maximum(self.rows[0, :], self.bounds.lo), self.bounds.hi)
 

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
@@ -44,8 +44,13 @@ class Progress:
     undefined: bool = False
     infinite: bool = False
     notes: tuple[str, ...] = ()
+    method: str | None = None  # if it is not the one that was chosen at the start
     # Writes the hints with which a checker can replay these bounds.
     proof: Callable[[], dict[str, Any]] | None = None
+
+    @property
+    def gap(self) -> float:
+        return max(hi - lo if lo < hi else 0.0 for lo, hi in (self.minimum, self.maximum))
 
     @staticmethod
     def around(value: Span) -> "Progress":
@@ -54,6 +59,25 @@ class Progress:
 
 
 Steps: TypeAlias = Iterator[Progress]
+
+
+def in_turn(solvers: Iterable[tuple[str, Steps]], budget: "Budget") -> Steps:
+    """Each named solver takes over if those before it give up. The best enclosure stands."""
+    best, leader, obstacles = Progress(), None, dict[Steps | None, Stop]()
+    for method, steps in solvers:
+        try:
+            for found in steps:
+                if found.gap <= best.gap or steps is leader or found.undefined or found.infinite:
+                    best, leader = replace(found, method=found.method or method), steps
+                yield best
+        except Stop as stop:
+            budget.check()
+            obstacles[steps] = stop
+        else:
+            if steps is leader:
+                return
+    if obstacles:
+        raise obstacles.get(leader) or next(iter(obstacles.values()))
 
 
 @dataclass(frozen=True)

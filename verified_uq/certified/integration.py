@@ -121,7 +121,7 @@ def integration_steps(space: Space, kind: str, goal: Goal, budget: Budget) -> St
             )
         size = sum(abs(segment.integrals[-1]).lo for segment in segments)
         tiny = size * min(Fraction(goal.rtol), Fraction(1, 10**8)) ** 2
-        if not goal.atol and value.lo <= 0 <= value.hi and sum(errors) <= tiny:
+        if not goal.atol and value.lo <= 0 <= value.hi and not endless and sum(errors) <= tiny:
             raise Stop(NEAR_ZERO)
         ranked = sorted(range(len(segments)), key=errors.__getitem__, reverse=True)
         worst = segments[ranked[0]]
@@ -154,7 +154,7 @@ def _statistic(kind: str, segments: list[_Segment]) -> tuple[Span, list[End]]:
     if squares[0].bounded:
         lever = 2 * abs(mean).hi
         errors = [
-            e + lever * (part.hi - part.lo) if part.bounded else math.inf
+            e + lever * (part.hi - part.lo) if part.bounded and mean.bounded else math.inf
             for e, part in zip(errors, columns[0], strict=True)
         ]
     variance = (squares[0] - mean**2).meet(NONNEGATIVE)

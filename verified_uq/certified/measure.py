@@ -19,12 +19,13 @@ from verified_uq.formulas.program import Facts
 class Measure:
     """Holds what all boxes share. Integrals come out as polynomials in the unknown constants."""
 
-    def __init__(self, space: Space, budget: Budget, integrating: bool) -> None:
+    def __init__(self, space: Space, budget: Budget, integrating: bool, highest: int = 8) -> None:
         self.space, random = space, len(space.random)
         self.integrating = integrating or space.density is not None
         variables = len(space.smooth)
         order = affordable_order(variables, 8, 40) if self.integrating else 1
         order = max(order, affordable_order(variables, 3 if self.integrating else 2, 90))
+        order = min(order, highest)
         self.basis = basis(len(space.axes), space.smooth, order)
         self.chunk = max(256, min(4096, 120_000 // (self.basis.size + len(space.axes))))
         self.segments = [Segments(axis, order * self.integrating, budget) for axis in space.random]

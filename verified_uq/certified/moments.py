@@ -21,8 +21,8 @@ class Moment:
     """Integrates f - shift and, for a variance, its square. A cell's settings are its shift, which
     keeps the two from cancelling, and how much an error in the first counts against the second."""
 
-    def __init__(self, space: Space, budget: Budget, kind: str) -> None:
-        self.measure = Measure(space, budget, integrating=True)
+    def __init__(self, space: Space, budget: Budget, kind: str, highest_order: int = 8) -> None:
+        self.measure = Measure(space, budget, True, highest_order)
         self._kind, self._powers = kind, 1 if kind == "mean" else 2
         self._root, self._tails = space.formula, Tails(self.measure, budget)
         self.follows_formula = kind == "mean"

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from verified_uq.arithmetic.intervals import Integers
+from verified_uq.arithmetic.intervals import Integers, Intervals
 from verified_uq.certified.boxes import Geometry
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.space import Space
 from verified_uq.formulas.analysis import analyse
-from verified_uq.formulas.derivatives import gradient
+from verified_uq.formulas.derivatives import slope
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, Facts, events_in
 
 
-def trends(space: Space) -> Integers:
+def trends(space: Space, within: Intervals | None = None) -> Integers:
     """For each unknown constant: 1 if the formula never falls as it rises, -1 if it never rises,
-    and otherwise 0. An event rises when it turns true."""
+    and otherwise 0. An event rises when it turns true. With `within`, only that box counts."""
     root, names = space.formula, [axis.name for axis in space.unknown]
     events = events_in(root) if root.is_event else []
     parts = [node.args[0] for node in events if node.op in COMPARISONS] or [root]
-    whole = Geometry(space.axes).whole
+    whole = Geometry(space.axes).whole if within is None else within
     run = Evaluator(space.axes, parts, analyse(parts, space.domain)).natural(whole)
     if any(run.doubted(part)[0] or run.pivots(part)[0] >= 0 for part in parts):
         return np.zeros(len(names), dtype=np.int64)
@@ -26,7 +26,7 @@ def trends(space: Space) -> Integers:
     # Whether it may fall, and whether it may rise, along each unknown constant.
     moves: dict[Node, np.ndarray] = {}
     for part in parts:
-        slopes = gradient(part, names)
+        slopes = [slope(part, name) for name in names]
         values = Evaluator(space.axes, slopes, Facts()).natural(whole).values
         moves[part] = np.array([(values[s].lo[0] < 0, values[s].hi[0] > 0) for s in slopes]).T
     for node in events:

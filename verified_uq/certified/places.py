@@ -48,6 +48,10 @@ def describe_box(space: Space, box: Intervals, axes: Set[str] | None = None) -> 
 def describe_node(space: Space, node: Node) -> str:
     names = {meaning: name for name, meaning in space.meanings.items() if meaning.inputs}
     names |= {variable(axis.name): axis.name for axis in space.unknown}
+    for name, layout in space.layouts.items():  # the standard variables of a p-box
+        for choice in layout.choices:
+            if choice.axis:
+                names.setdefault(variable(choice.axis), name)
     return to_text(node, names, 80)
 
 

@@ -21,7 +21,7 @@ from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pbox import PBox, fixed_form
-from verified_uq.inputs.pieces import Atom, Coordinate, Weighted
+from verified_uq.inputs.pieces import Atom, Coordinate, Plain, Weighted
 from verified_uq.inputs.standard import Uniform
 from verified_uq.question import Input
 
@@ -154,7 +154,7 @@ class Space:
         return {axis.name: axis.span for axis in self.axes}
 
     def _declare(self, name: str, given: Input, weighted: bool) -> None:
-        if isinstance(given, Distribution):
+        if isinstance(given, Distribution | Plain):
             self.meanings[name] = self._law(name, given.pieces)
         elif isinstance(given, PBox):
             self._pbox(name, given, weighted)
@@ -171,10 +171,10 @@ class Space:
             if parameter not in self.meanings:
                 self._declare(parameter, self._inputs[parameter], weighted)
         domain, count = Domain({axis.name: axis.span for axis in self.unknown}), len(pbox.branches)
-        if not weighted and count > 1 and any(b.low or b.high for b in pbox.branches):
+        if not weighted and not all(branch.always_counts(domain) for branch in pbox.branches):
             raise SolveError(
-                f"The support of {name}, a truncated mixture with unknown parameters, is not "
-                "known exactly. Truncate its components instead, or make it an interval."
+                f"The support of {name} is not known exactly: for some parameters, truncation "
+                "may leave a part of it no mass. Widen the truncation, or make it an interval."
             )
         selector = self._law(
             f"{name}#", [(ONE / count, Atom(graph.number(k))) for k in range(count)]

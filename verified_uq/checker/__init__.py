@@ -12,6 +12,7 @@ from verified_uq.checker.claims import prove, read_claim
 from verified_uq.checker.documents import Source, match_study, read_certificate
 from verified_uq.checker.limits import WORK, CertificateError, Work, require, table
 from verified_uq.checker.problem import Problem
+from verified_uq.checker.slices import Resolution
 from verified_uq.checker.thresholds import prove_by_thresholds
 from verified_uq.checker.wording import printable, statement
 
@@ -21,6 +22,7 @@ FORMAT = "1"
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
+    *("decomposition", "resolution"),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -56,7 +58,11 @@ def _checked(document: Any, study: Source | None) -> str:
     bits, order = int(proof.get("precision", 128)), int(proof.get("order", 2))
     require(64 <= bits <= 8192 and 1 <= order <= 60, "the precision or the order is out of range")
     ctx.prec, ctx.cap = bits + 32, 64
-    problem, claim = Problem(document["problem"], order), read_claim(document["claim"])
+    resolution = Resolution.read(proof.get("resolution", [1, 4]), 1.5)
+    problem, claim = (
+        Problem(document["problem"], order, resolution=resolution),
+        read_claim(document["claim"]),
+    )
     name = study is not None and match_study(problem, document.get("name"), study)
     require(("cdf" in document["claim"]) == (problem.kind == "cdf"), "the claim is of another kind")
     if problem.kind in ("quantile", "cdf"):

@@ -90,8 +90,12 @@ class Algebra:
         plain: list[tuple[Monomial, Fraction]] = []
         for monomial, c in terms.items():
             turning = {(g, k) for g, k in monomial if g is not self.i and g.axes & self.i.axes}
-            angle = as_node(
-                total((self.logarithms[g] - {(self.i, 1)}, Fraction(k)) for g, k in turning)
+            angles = [(self.logarithms[g] - {(self.i, 1)}, Fraction(k)) for g, k in turning]
+            angle = as_node(total(angles))
+            require(
+                all((self.i, 1) in self.logarithms[g] for g, _ in turning)
+                and not angle.axes & self.i.axes,
+                "no rule gives the closed form",
             )
             turn = build("cos", angle) + self.i * build("sin", angle) if turning else ONE
             plain += self.times({monomial - turning: c}, self.expand(turn)).items()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 from flint import arb, fmpq
@@ -159,6 +160,7 @@ class Segment:
 
 Halves: TypeAlias = tuple[Segment | None, Segment | None]
 Box: TypeAlias = tuple[Segment, ...]
+Moves: TypeAlias = Mapping[str, Callable[[Box], Sequence[Box]]]
 
 
 def replaced(box: Box, segment: Segment) -> Box:
@@ -189,7 +191,7 @@ class Trees:
         tree: str,
         root: Box,
         random: bool | None = None,
-        moves: Mapping[str, Callable[[Box], Sequence[Box]]] = {},
+        moves: Moves = MappingProxyType({}),
     ) -> Iterator[Box | None]:
         """Boxes that cover `root`, each part once; None for an empty one.
 

@@ -1,13 +1,13 @@
 """Reading a claim, and choosing the argument that proves it."""
 
 from functools import partial
-from itertools import zip_longest
 from typing import Any
 
 from flint import fmpq
 
 from verified_uq.checker.boxes import Box, Trees
 from verified_uq.checker.closed_forms import ClosedForm
+from verified_uq.checker.decomposition import prove_decomposed
 from verified_uq.checker.evaluation import Program
 from verified_uq.checker.facts import analyse
 from verified_uq.checker.formulas import ONE, Node, number
@@ -20,6 +20,7 @@ from verified_uq.checker.intervals import (
     ZERO,
     Interval,
     rational,
+    read_interval,
 )
 from verified_uq.checker.limits import listed, require, table
 from verified_uq.checker.moments import Mean, Variance
@@ -34,20 +35,16 @@ from verified_uq.checker.ranges import (
     witness_boxes,
 )
 from verified_uq.checker.singular import divergent_signs
-from verified_uq.checker.statistics import Measure
+from verified_uq.checker.statistics import Measure, prove_cells
 
 _STATISTICS = {"probability": Probability, "mean": Mean, "variance": Variance, "std": Variance}
 _POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
 
 
-def _interval(*ends: str) -> Interval:
-    return Interval(*({"inf": INF, "-inf": MINUS_INF}.get(end) or rational(end) for end in ends))
-
-
 def read_claim(claim: Any) -> Interval:
     table(claim, "the claim", ["lower", "upper"], ["exact", "status", "cdf"])
     ends = claim["lower"], claim["upper"]
-    bounds = _interval(*ends)
+    bounds = read_interval(*ends)
     require(bounds.lo <= bounds.hi, "the claim is false: its lower bound is above its upper")
     if claim.get("status") == "infinite":
         require(
@@ -75,6 +72,9 @@ def prove(problem: Problem, claim: Interval, status: str | None, proof: Any) -> 
         return
     elif proof.get("closed_form"):
         _prove_closed_form(Problem(problem.given, symbolic=True), claim, proof)
+    elif "decomposition" in proof:
+        require(kind == "probability", "only a probability is decomposed")
+        prove_decomposed(problem, claim, proof, trees)
     elif kind == "range" or (kind != "probability" and not _is_random(problem)):
         spread = kind in ("variance", "std")
         require(
@@ -119,7 +119,7 @@ def _prove_divergent(
     enough = side in signs if infinite else len(signs) > (kind == "mean")
     require(enough and len(places) == 1, "the witness does not show that the moment diverges")
     if infinite:
-        mean = _interval(*listed(proof["mean"], "mean", 2))
+        mean = read_interval(*listed(proof["mean"], "mean", 2))
         finite = (
             isinstance(mean.lo, fmpq) or side < 0,
             isinstance(mean.hi, fmpq) or (side > 0 and kind == "mean"),
@@ -181,14 +181,4 @@ def _prove_statistic(
         if kind in ("mean", "probability")
         else {}
     )
-    tree, partitions = proof.get("cells", "0"), listed(proof.get("partitions", [{}]), "partitions")
-    cells = trees.leaves(tree, problem.whole, random=False, moves=moves)
-    for cell, partition in zip_longest(cells, partitions, fillvalue=0):
-        require(
-            cell != 0 and partition != 0, "the partitions do not match the cells: one is missing"
-        )
-        table(partition, "a partition", [], ["boxes", "shift"])
-        if isinstance(cell, tuple) and isinstance(partition, dict):
-            statistic.shift = Interval.at(rational(partition.get("shift", "0")))
-            boxes = trees.leaves(partition.get("boxes", "0"), cell, random=True)
-            statistic.prove([box for box in boxes if box is not None], claim)
+    prove_cells(statistic, problem.whole, claim, proof, trees, moves)

@@ -56,11 +56,10 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
         study = _as_text(tomllib.loads(text, parse_float=lambda text: text.replace("_", "")))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise CertificateError(f"the study is not valid TOML: {error}") from None
-    questions, ours = study.get("questions", {}), problem.essence()
+    questions, ours = study.get("questions", {}), Problem(problem.given, resolution=None).essence()
     require(name is None or name in questions, f"the study has no question {name!r}")
-    model = {key: study[key] for key in ("inputs", "joint", "outputs") if key in study}
-    if isinstance(model.get("joint"), dict):
-        model["joint"] = [model["joint"]]
+    model = {key: study[key] for key in ("inputs", "joint", "copula", "outputs") if key in study}
+    model |= {key: [model[key]] for key in ("joint", "copula") if isinstance(model.get(key), dict)}
     require(
         study.keys() <= {*model, "format", "title", "questions"}, "the study has an unknown key"
     )
@@ -69,7 +68,7 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
         asked = {k: v for k, v in questions[candidate].items() if k in (*KINDS, *SETTINGS, "limit")}
         if "moment" in (entry := questions[candidate]):
             asked["mean"] = f"({entry['moment']})**{int(entry['order'])}"
-        theirs = Problem(model | {"question": asked}).essence()
+        theirs = Problem(model | {"question": asked}, resolution=None).essence()
         if not (differing := [key for key in ours if ours[key] != theirs[key]]):
             return str(candidate)
         reason = f"the study's {name!r} has another {differing[0]}" if name is not None else reason

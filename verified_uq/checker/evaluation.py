@@ -150,6 +150,8 @@ class Program:
                     value = assume.get(node, value) if assume else value
                 elif op == "tail":
                     value = lift(_at_corners(node.detail, [arg.bounds for arg in args]))
+                elif op == "band":
+                    value = node.detail.apply(lift, *args)
                 elif op in _OPERATIONS:
                     value = _OPERATIONS[op](*args)
                 else:
@@ -218,13 +220,17 @@ def steady_value(node: Node, inputs: Sequence[Interval], jumps: bool = False) ->
 
 
 def _leaf(node: Node) -> Interval:
-    if node.op == "number":
-        return Interval.at(node.detail)
+    if node.op in ("number", "within"):
+        return Interval.at(node.detail) if node.op == "number" else node.detail.bounds
     return Interval.around(arb.pi() if node.op == "pi" else node.detail())
 
 
 def _constant(node: Node) -> Interval | None:
-    return _leaf(node) if node.op == "number" else _constant_from(node, ctx.prec, ctx.prec - 60)
+    return (
+        _leaf(node)
+        if node.op in ("number", "within")
+        else _constant_from(node, ctx.prec, ctx.prec - 60)
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -232,9 +238,10 @@ def _constant_from(node: Node, bits: int, wanted: int) -> Interval | None:
     """An enclosure as tight as more bits can make it, or None if no value can be shown."""
     with ctx.workprec(bits):
         run = Program([node], fold=False).run([])
+    vague = any(part.op in ("within", "band") for part in run.values)
     value: Interval | None = None if run.states[node].doubts else run.values[node]
     tight = value and value.bounded and value.width * 2**wanted <= abs(value).lo
-    return value if tight or bits >= 8192 else _constant_from(node, 4 * bits, wanted)
+    return value if tight or vague or bits >= 8192 else _constant_from(node, 4 * bits, wanted)
 
 
 def constant(node: Node) -> Interval:

@@ -50,7 +50,7 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
             or (op == "neg" and args[0].op == "max" and all(-a in positive for a in args[0].args))
         ):
             positive.add(node)
-        smooth, defined = op not in ("max", "abs", "cbrt", "tail", *COMPARISONS), True
+        smooth, defined = op not in ("max", "abs", "cbrt", "tail", "band", *COMPARISONS), True
         if guard := program.guards.get(node):
             need, x = guard[0], ranges[guard[1]]
             inside = guard[1] in positive or (need == "nonzero" and x.hi < 0)

@@ -26,9 +26,11 @@ _LONGEST_FOLD = 200_000  # bits
 
 
 class Node:
-    """Leaves: number, pi, input (by axis), and ball (a constant that a function encloses).
+    """Leaves: number, pi, input (by axis), ball (a constant that a function encloses), and within
+    (a constant somewhere in an interval).
 
-    Quantities: add, neg, mul, inverse, ipow, pow, max, choose, the functions, and tail (of a law).
+    Quantities: add, neg, mul, inverse, ipow, pow, max, choose, the functions, tail (of a law), and
+    band (a tabulated function).
     """
 
     def __init__(self, op: str, args: tuple["Node", ...], detail: Any) -> None:
@@ -132,6 +134,15 @@ def substitute(root: Node, inputs: dict[int, Node]) -> Node:
                 else build(node.op, *args, detail=node.detail)
             )
     return new[root]
+
+
+def axes_of(mask: int) -> list[int]:
+    return [axis for axis in range(mask.bit_length()) if mask >> axis & 1]
+
+
+def compacted(root: Node, mask: int) -> Node:
+    """With the axes in `mask` numbered from 0."""
+    return substitute(root, {old: build("input", detail=k) for k, old in enumerate(axes_of(mask))})
 
 
 _NAME = r"[^\W\d]\w*|`(?:[^`]|``)*`"

@@ -219,3 +219,7 @@ _IMAGES["erfc"] = UNIT + UNIT
 def rough(end: End) -> float:
     """For choosing what to split, and for messages."""
     return float(arb(end)) if isinstance(end, fmpq) else float("inf" if end is INF else "-inf")
+
+
+def read_interval(*ends: str) -> Interval:
+    return Interval(*({"inf": INF, "-inf": MINUS_INF}.get(end) or rational(end) for end in ends))

@@ -184,6 +184,11 @@ class Piece:
             )
         return value
 
+    def meets_window(self, span: Span) -> bool:
+        pairs = (self.low, self.window[1]), (self.window[0], self.high), self.window
+        gaps = (span(b - a) for a, b in pairs if a and b)
+        return all(gap and (gap.lo > 0 or (gap.lo == 0 and not self.law)) for gap in gaps)
+
     def clipped(self, x: Node) -> Node:
         low, high = self.window
         x = build("max", x, low) if low else x
@@ -268,6 +273,9 @@ class Piece:
             else:  # a high power and the exponential would each have a poor Taylor model
                 exponent = exponent + power * build("log", base)
         return factor * build("exp", exponent)
+
+
+SCORE = Piece(None, None, law=STANDARDS["normal"])
 
 
 class Reader:

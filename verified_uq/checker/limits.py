@@ -1,8 +1,9 @@
 """Rejection, and the limits that keep every check finite."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
+from itertools import zip_longest
 from typing import Any
 
 LARGEST_FILE = 50_000_000
@@ -52,3 +53,11 @@ def table(value: Any, what: str, needed: Collection[str], optional: Collection[s
 def listed(value: Any, what: str, length: int | None = None) -> list[Any]:
     require(isinstance(value, list) and length in (None, len(value)), f"{what} is not a valid list")
     return list(value)
+
+
+def paired(leaves: Iterable[Any], hints: Any, what: str) -> Iterator[tuple[Any, Any]]:
+    """Each leaf of a tree with its own hints, but for the empty ones."""
+    for leaf, own in zip_longest(leaves, listed(hints, what), fillvalue=0):
+        require(leaf != 0 and own != 0, f"the {what} do not match their tree: one is missing")
+        if leaf is not None:
+            yield leaf, own

@@ -2,33 +2,48 @@
 
 import graphlib
 import math
+from collections import ChainMap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from verified_uq.checker.boxes import Axis
+from verified_uq.checker.copulas import at_score, correlations, scores
 from verified_uq.checker.evaluation import constant, order_of, steady_value
 from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, parse
 from verified_uq.checker.intervals import WHOLE, Interval
-from verified_uq.checker.laws import Piece, Reader
+from verified_uq.checker.laws import SCORE, Piece, Reader
 from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
 from verified_uq.checker.pboxes import restated
+from verified_uq.checker.slices import Resolution
 
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
 _LABELS = ("unit", "distribution")
+_COARSE = Resolution(2, 8)
 
 
 class Problem:
     """Holds only the inputs and outputs that the question uses, and those tied to them."""
 
-    def __init__(self, given: Any, order: int = 2, symbolic: bool = False) -> None:
-        """If `symbolic`, the random axes are placeholders, and `laws` says what they stand for."""
-        self.given, self._symbolic = given, symbolic
-        table(given, "the problem", ["question"], ["inputs", "joint", "outputs"])
+    def __init__(
+        self,
+        given: Any,
+        order: int = 2,
+        symbolic: bool = False,
+        resolution: Resolution | None = _COARSE,
+    ) -> None:
+        """If `symbolic`, the random axes are placeholders, and `laws` says what they stand for.
+
+        Without a `resolution` for its quantiles, a copula is only read: that serves for `essence`.
+        """
+        self.given, self._symbolic, self._resolution = given, symbolic, resolution or _COARSE
+        table(given, "the problem", ["question"], ["inputs", "joint", "copula", "outputs"])
         question = table(given["question"], "the question", [], [*KINDS, *SETTINGS, "limit"])
         kinds = [kind for kind in KINDS if kind in question]
         require(len(kinds) == 1, "the question does not ask for exactly one thing")
         self.kind, self.text, self.limit = kinds[0], question[kinds[0]], question.get("limit")
+        require(self.kind != "cdf" or self.limit is None, "a cdf has no limit")
         self.settings = {key: question[key] for key in SETTINGS if key in question}
         require(all(SETTINGS[key] == self.kind for key in self.settings), "a key is out of place")
         inputs, outputs = given.get("inputs", {}), given.get("outputs", {})
@@ -60,6 +75,17 @@ class Problem:
         self.laws: dict[Node, list[Piece]] = {}
         self.density: Node | None = None  # relative to the axes' own laws
         self._taken = names
+        self.factors: list[int] = []  # the axes of each factor of the density
+        matrices = (
+            correlations(entry, uses) for entry in listed(given.get("copula", []), "copula")
+        )
+        self.copulas = [matrix for matrix in matrices if len(matrix) > 1]
+        members = [name for matrix in self.copulas for name in matrix]
+        alone = len(set(members)) == len(members) and all(_is_law(inputs.get(n)) for n in members)
+        require(alone, "a copula's input has no law of its own, or is in two copulas")
+        self._scores: dict[str, Node] = {}
+        for matrix in self.copulas if resolution and self.kind != "range" else ():
+            self._scores |= scores(matrix, lambda name: self._law(name, [SCORE]))
         tied = {n: listed(ends, n, 2) for j in self.joints for n, ends in j["support"].items()}
         for name, entry in sorted(
             (self.inputs | tied).items(), key=lambda e: (_is_law(e[1]) or e[0] in tied, e[0])
@@ -74,8 +100,8 @@ class Problem:
         for axis in self.axes:
             axis.order = order
         for name, text in self.outputs.items():
-            self._meanings[name] = self._read(text)
-        self.formula = self._read(self.text)
+            self._meanings[name] = self.read(text)
+        self.formula = self.read(self.text)
         require(
             (self.formula.op in EVENTS) == (self.kind == "probability"),
             "the question is of the wrong kind",
@@ -86,9 +112,11 @@ class Problem:
             density = parse(joint["density"], **{n: self._meanings[n] for n in joint["support"]})
             widths = (parse(hi) - parse(lo) for lo, hi in joint["support"].values())
             self.density = math.prod(widths, start=(self.density or ONE) * density)
+            self.factors.append(density.axes)
 
-    def _read(self, text: str) -> Node:
-        return parse(text, **{n: self._meanings[n] for n in names_in(text) if n in self._meanings})
+    def read(self, text: str, /, **more: Node) -> Node:
+        meanings = ChainMap(more, self._meanings)
+        return parse(text, **{name: meanings[name] for name in names_in(text) if name in meanings})
 
     def span(self, node: Node) -> Interval | None:
         """Of a formula in the unknown constants, if it is shown to have a value throughout."""
@@ -114,24 +142,42 @@ class Problem:
                     isinstance(given, str) or path not in self._taken, "a name is defined twice"
                 )
                 found[path] = (
-                    self._read(given) if isinstance(given, str) else self._unknown(path, given)
+                    self.read(given) if isinstance(given, str) else self._unknown(path, given)
                 )
             random = any(a.random and found[path].axes >> a.index & 1 for a in self.axes)
             require(not random and found[path].op not in EVENTS, "a parameter is random")
             return found[path]
 
         pieces = Reader(parameter, self.span, windows=True).law(entry, name)
-        if self._symbolic:
-            self._meanings[name] = self._axis(name, [Piece(ONE, ONE)] * 2)
-            self.laws[self._meanings[name]] = pieces
-        elif any(node.axes for node in found.values()):
+        varies = any(node.axes for node in found.values())
+        if name in self._scores and varies:
+            plain = len(pieces) == 1 and pieces[0].window == (None, None)
+            self._meanings[name], weight = restated(
+                name, pieces, self.span, partial(self._tied, name)
+            )
+            require(plain and weight is ONE, "a p-box under a copula is not one plain law")
+        elif self._symbolic and name not in self._scores:
+            self._meanings[name] = self._law(name, pieces)
+        elif varies:
+            whole = self.kind != "range" or all(p.meets_window(self.span) for p in pieces)
+            require(whole, "a truncation may leave a piece no mass, so its range is not known")
             self._meanings[name], weight = restated(name, pieces, self.span, self._axis)
             if weight is not ONE and self.kind != "range":
                 self.density = (self.density or ONE) * weight
+                self.factors.append(weight.axes)
         else:
             pieces = Reader(parameter, self.span, windows=False).law(entry, name)
             pieces.sort(key=lambda piece: (0, piece.support.lo) if piece.is_atom else (1, 0))
-            self._meanings[name] = self._axis(name, pieces)
+            declare = partial(self._tied, name) if name in self._scores else self._axis
+            self._meanings[name] = declare(name, pieces)
+
+    def _tied(self, owner: str, name: str, pieces: list[Piece]) -> Node:
+        return at_score(pieces, self._scores[owner], self._resolution)
+
+    def _law(self, name: str, pieces: list[Piece]) -> Node:
+        node = self._axis(name, [Piece(ONE, ONE)] * 2 if self._symbolic else pieces)
+        self.laws[node] = pieces
+        return node
 
     def _unknown(self, name: str, ends: Any) -> Node:
         low, high = map(parse, listed(ends, "an interval", 2))
@@ -154,13 +200,20 @@ class Problem:
         joints = [
             (
                 {n: _essence(ends, parse) for n, ends in j["support"].items()},
-                self._read(j["density"]),
+                self.read(j["density"]),
             )
             for j in self.joints
         ]
         return {
-            "input": {name: _essence(entry, self._read) for name, entry in self.inputs.items()},
+            "input": {name: _essence(entry, self.read) for name, entry in self.inputs.items()},
             "joint density": joints,
+            "copula": {
+                frozenset((a, b)): entry
+                for m in self.copulas
+                for a in m
+                for b, entry in m[a].items()
+                if a != b
+            },
             "question": (self.kind, self.formula),
             "level or grid": _essence(self.settings, parse),
             "limit": self.limit and parse(self.limit),

@@ -7,48 +7,13 @@ from flint import fmpq
 
 from verified_uq.checker import formulas
 from verified_uq.checker.boxes import Box, Segment, Trees, replaced, splits
+from verified_uq.checker.derivatives import gradient, slope_along
 from verified_uq.checker.evaluation import Facts, Program, Run, constant
 from verified_uq.checker.facts import analyse, bernstein_bounds
-from verified_uq.checker.formulas import COMPARISONS, Node, build, in_order, parse
+from verified_uq.checker.formulas import COMPARISONS, Node, in_order
 from verified_uq.checker.intervals import INF, WHOLE, ZERO, End, Interval, rational, rough
 from verified_uq.checker.limits import listed, require, spend
 from verified_uq.checker.taylor import Model
-
-# The derivative of y = f(a, b) by each argument. At a kink, one side's is taken.
-_SLOPES = {
-    **{"add": "1; 1", "neg": "-1", "mul": "b; a", "inverse": "-y^2", "ipow": "n * a^(n - 1)"},
-    **{"pow": "b * a^(b - 1); y * log(a)", "abs": "1 if a >= 0 else -1", "exp": "y"},
-    **{
-        "sqrt": "1/(2*y)",
-        "cbrt": "1/(3*y^2)",
-        "log": "1/abs(a)",
-        "sin": "cos(a)",
-        "cos": "-sin(a)",
-    },
-    **{"tan": "1 + y^2", "asin": "1/sqrt(1 - a^2)", "acos": "-1/sqrt(1 - a^2)"},
-    **{"atan": "1/(1 + a^2)", "sinh": "cosh(a)", "cosh": "sinh(a)", "tanh": "1 - y^2"},
-    **{"erf": "2/sqrt(pi) * exp(-a^2)", "erfc": "-2/sqrt(pi) * exp(-a^2)"},
-}
-
-
-def gradient(root: Node, count: int) -> list[Node]:
-    weights, zero = {root: formulas.ONE}, formulas.ZERO
-    for node in reversed(in_order([root], lambda node: node.args if node.axes else ())):
-        if node not in weights or not (node.args and node.axes):
-            continue
-        weight, a, b = weights[node], node.args[0], node.args[-1]
-        if node.op in ("tail", "lgamma"):  # 1/0 is enclosed by the whole line
-            slope = build("digamma", a) if node.op == "lgamma" else formulas.ONE / zero
-            parts = [weight * slope] * len(node.args)
-        elif node.op in ("max", "choose"):
-            first = a if node.op == "choose" else build("nonnegative", a - b)
-            parts = [build("choose", first, weight, zero), build("choose", first, zero, weight)]
-        else:
-            names = {"a": a, "b": b, "y": node, "n": formulas.number(node.detail or 0)}
-            parts = [weight * parse(text, **names) for text in _SLOPES[node.op].split(";")]
-        for arg, part in zip(node.args[node.op == "choose" :], parts, strict=False):
-            weights[arg] = weights.get(arg, zero) + part
-    return [weights.get(build("input", detail=axis), zero) for axis in range(count)]
 
 
 def natural(program: Program, box: Box) -> Run:
@@ -147,7 +112,9 @@ def extreme_faces(root: Node, density: Node | None, box: Box) -> tuple[Box, Box]
             slopes[node] = list(map(Interval.hull, *(slopes[arg] for arg in node.args)))
         else:
             part = node.args[0] if node.op in COMPARISONS else node
-            parts = gradient(part, len(box))
+            parts = [
+                formulas.ZERO if s.axis.random else slope_along(part, k) for k, s in enumerate(box)
+            ]
             values, states = natural(
                 Program([part, *parts], analyse(part, box, almost_surely=False)), box
             )

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from verified_uq.checker.boxes import Box, Segment
+from verified_uq.checker.derivatives import gradient
 from verified_uq.checker.evaluation import Program, constant, steady_value
 from verified_uq.checker.formulas import EVENTS, Node, build, in_order, substitute
 from verified_uq.checker.germs import LOG, Form, Germ, Terms, diverges, integral_bound
 from verified_uq.checker.intervals import ONE, WHOLE, ZERO, Interval
 from verified_uq.checker.limits import require
-from verified_uq.checker.ranges import gradient
 
 
 class Direction(NamedTuple):

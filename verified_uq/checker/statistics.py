@@ -2,16 +2,16 @@
 
 import heapq
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb
 
 from verified_uq.checker import formulas
-from verified_uq.checker.boxes import Box, splits
+from verified_uq.checker.boxes import Box, Moves, Trees, splits
 from verified_uq.checker.evaluation import Facts, Program
 from verified_uq.checker.formulas import Node
-from verified_uq.checker.intervals import ONE, WHOLE, ZERO, Interval, rough
-from verified_uq.checker.limits import require, spend
+from verified_uq.checker.intervals import ONE, WHOLE, ZERO, Interval, rational, rough
+from verified_uq.checker.limits import paired, require, spend, table
 from verified_uq.checker.ranges import taylor
 from verified_uq.checker.taylor import Model, enclose, exponent_on, monomial
 
@@ -118,3 +118,14 @@ class Statistic:
         require(mass.holds(ONE), "a joint density does not integrate to 1")
         columns = zip(*(part.values for part in parts), strict=True)
         return self.from_totals(*(sum(column[1:], column[0]).meet(WHOLE) for column in columns))
+
+
+def prove_cells(
+    statistic: Statistic, whole: Box, claim: Interval, proof: Any, trees: Trees, moves: Moves
+) -> None:
+    cells = trees.leaves(proof.get("cells", "0"), whole, random=False, moves=moves)
+    for cell, partition in paired(cells, proof.get("partitions", [{}]), "partitions"):
+        table(partition, "a partition", [], ["boxes", "shift"])
+        statistic.shift = Interval.at(rational(partition.get("shift", "0")))
+        boxes = trees.leaves(partition.get("boxes", "0"), cell, random=True)
+        statistic.prove([box for box in boxes if box is not None], claim)

@@ -110,14 +110,14 @@ class Model:
         for bit in bin(exponent)[3:]:
             terms = product(terms, terms, self.order)
             terms = product(terms, self.terms, self.order) if bit == "1" else terms
-        return Model(terms, self.bounds, self.order)._with(self.bounds**exponent)
+        return Model(terms, self.bounds, self.order).within(self.bounds**exponent)
 
     def maximum(self, other: "Model") -> "Model":
         difference = (self + -other).meet(self.bounds + -other.bounds)
         if difference.bounds.lo >= 0 or difference.bounds.hi <= 0:
             return self if difference.bounds.lo >= 0 else other
         mean = (self + other + difference.apply("abs")) * Model.constant(Interval.at(fmpq(1, 2)))
-        return mean._with(self.bounds.maximum(other.bounds))
+        return mean.within(self.bounds.maximum(other.bounds))
 
     def inverse(self) -> "Model":
         if self.bounds.misses(ZERO) and self.bounds.bounded:
@@ -125,7 +125,7 @@ class Model:
             centre, n = self._centre(), self.order + 1
             terms = [-((-1 / centre) ** (k + 1)) for k in range(n)]
             last = (-1 / centre) ** n * self.bounds.inverse().ball()
-            return self._composed(centre, [*terms, last])._with(self.bounds.inverse())
+            return self.composed(centre, [*terms, last]).within(self.bounds.inverse())
         return Model.constant(self.bounds.inverse())
 
     def power(self, exponent: "Model") -> "Model":
@@ -133,7 +133,7 @@ class Model:
         if not self.bounds.lo > 0:
             return Model.constant(bounds)
         if len(exponent.terms) > 1:
-            return (self.apply("log") * exponent).apply("exp")._with(bounds)
+            return (self.apply("log") * exponent).apply("exp").within(bounds)
         return self._smooth(lambda x: (x.log() * ratio).exp(), bounds, monotone=True)
 
     def apply(self, name: str) -> "Model":
@@ -144,12 +144,12 @@ class Model:
             # |y| - slope y lies between 0 and its value at the ends, which is the same at both.
             slope, rise = (x.hi + x.lo) / x.width, -2 * x.lo * x.hi / x.width
             line = self * Model.constant(Interval.at(slope))
-            return (line + Model.constant(Interval(fmpq(0), rise)))._with(bounds)
+            return (line + Model.constant(Interval(fmpq(0), rise))).within(bounds)
         if name == "cbrt" and x.hi < 0:
             return -(-self).apply(name)
         if name in ("sqrt", "cbrt"):
             root = Model.constant(Interval.at(fmpq(1, 2 + (name == "cbrt"))))
-            return self.power(root)._with(bounds) if x.lo > 0 else Model.constant(bounds)
+            return self.power(root).within(bounds) if x.lo > 0 else Model.constant(bounds)
         kinked = name in ("asin", "acos") and not abs(x).hi < ONE.lo
         if kinked or name in ("abs", "Si", "zeta") or not bounds.bounded:
             return Model.constant(bounds)
@@ -170,21 +170,22 @@ class Model:
         span = self.bounds.hull(Interval.around(centre))
         ends = [arb(span.lo), arb(span.hi)] if monotone else [span.ball()]
         last = at(ends[0])[-1].union(at(ends[-1])[-1])
-        return self._composed(centre, [*at(centre)[:-1], last])._with(bounds)
+        return self.composed(centre, [*at(centre)[:-1], last]).within(bounds)
 
     def _centre(self) -> arb:
         """A ball around one point of the bounds, which must be finite."""
         guess = Interval.around(self.terms[0].mid()).lo
         return arb(min(max(guess, self.bounds.lo), self.bounds.hi))
 
-    def _composed(self, centre: arb, coefficients: list[arb]) -> "Model":
+    def composed(self, centre: arb, coefficients: list[arb]) -> "Model":
+        """A polynomial in the distance from `centre`. Its bounds must be replaced."""
         offset, terms = self.terms | {0: self.terms[0] - centre}, {0: coefficients[-1]}
         for coefficient in coefficients[-2::-1]:
             terms = product(terms, offset, self.order)
             terms[0] += coefficient
         return Model(terms, self.bounds, self.order)
 
-    def _with(self, bounds: Interval) -> "Model":
+    def within(self, bounds: Interval) -> "Model":
         return Model(self.terms, bounds, self.order).meet(bounds)
 
 

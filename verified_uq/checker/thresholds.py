@@ -40,6 +40,7 @@ def prove_by_thresholds(
     points, lows, highs = (
         list(map(rational, listed(grid[k], k))) for k in ("points", "lower", "upper")
     )
+    require(points, "the cdf has no points")
     if "points" in problem.settings:
         asked = {parse(text) for text in listed(problem.settings["points"], "points")}
         require(asked == set(map(parse, grid["points"])), "the points are not the question's")

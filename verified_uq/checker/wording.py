@@ -29,19 +29,27 @@ def _shown(value: Any) -> str:
     return f"[{', '.join(map(_shown, value))}]" if isinstance(value, list) else str(value)
 
 
-def _input(name: str, entry: Any) -> str:
+def _input(name: str, entry: Any, tied: bool) -> str:
     name = _name(name)
     if isinstance(entry, str):
         return f"{name} = {entry}"
     unit = f", in units of {str(entry['unit'])!r}" if "unit" in entry else ""
     if "interval" in entry:
         return f"{name} is an unknown constant in {_shown(entry['interval'])}{unit}"
+    kind = "random" if tied else "random and independent"
     rest = {key: value for key, value in entry.items() if key not in ("distribution", "unit")}
-    return f"{name} is random and independent: {entry['distribution']} {_shown(rest)}{unit}"
+    return f"{name} is {kind}: {entry['distribution']} {_shown(rest)}{unit}"
 
 
 def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
-    given = [_input(name, entry) for name, entry in problem.inputs.items()]
+    tied = {name for matrix in problem.copulas for name in matrix}
+    given = [_input(name, entry, name in tied) for name, entry in problem.inputs.items()]
+    given += [
+        f"[{', '.join(map(_name, c['inputs']))}] have a Gaussian copula "
+        f"with the correlation {_shown(c['correlation'])}"
+        for c in problem.given.get("copula", [])
+        if tied.intersection(c["inputs"])
+    ]
     given += [
         f"{_shown(j['support'])} have the joint density {j['density']}" for j in problem.joints
     ]

@@ -243,7 +243,9 @@ class Algebra:
         return self.domain.sign(node)
 
     def _number_to(self, base: Fraction, exponent: Fraction) -> Sum:
-        if exponent.denominator == 1 or base == 1:
+        if base == 1:
+            return constant(1)
+        if exponent.denominator == 1:
             return self.opaque(graph.number(base) ** exponent.numerator)
         return {((self._number(graph.number(base)), exponent),): Fraction(1)}
 

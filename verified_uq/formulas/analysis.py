@@ -117,7 +117,10 @@ def _almost_never_zero(
     analytic: set[Node] = set()
     for node in program.order:
         guard = program.guards.get(node)
-        kinked = node.op in ("min", "max", "tail", *COMPARISONS) or node.detail in ("abs", "cbrt")
+        kinked = node.op in ("min", "max", "tail", "band", *COMPARISONS) or node.detail in (
+            "abs",
+            "cbrt",
+        )
         kinked = kinked and node.op != "input"
         if guard is None:
             smooth = defined = True

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from verified_uq.arithmetic import elementary, spans, special
+from verified_uq.arithmetic.bands import Band
 from verified_uq.arithmetic.intervals import Flags, Intervals
 from verified_uq.arithmetic.monomials import Basis
 from verified_uq.arithmetic.spans import Span
@@ -65,6 +66,8 @@ def _operate(
 def on_spans(node: Node, args: Sequence[Span]) -> Span:
     if node.op == "tail":
         return special.at_corners(node.detail, *args)
+    if node.op == "band":
+        return Band.on_span(node.detail, args[0])
     result: Span = _operate(node, args, spans.power, lambda name, x: special.ON_SPANS[name](x))
     return result
 
@@ -81,6 +84,8 @@ class Natural:
     def operate(self, node: Node, args: Sequence[Intervals]) -> Intervals:
         if node.op == "tail":
             return special.by_spans(partial(special.at_corners, node.detail), *args)
+        if node.op == "band":
+            return Band.__call__(node.detail, args[0])
         result: Intervals = _operate(
             node, args, elementary.power, lambda name, x: special.ON_DOUBLES[name](x)
         )
@@ -141,6 +146,8 @@ class Taylors:
         return Taylor.constant(self.basis, value.doubles.spread_to((self.count,)))
 
     def operate(self, node: Node, args: Sequence[Taylor]) -> Taylor:
+        if node.op == "band":
+            return Band.on_model(node.detail, args[0])
         if node.op == "tail":
             bounds = Natural(self.count).operate(node, [arg.bounds for arg in args])
             shares = shares_of(np.sum([arg.shares() for arg in args], axis=0))

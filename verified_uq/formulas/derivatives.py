@@ -36,7 +36,7 @@ def _passed_down(node: Node, weight: Node) -> list[tuple[Node, Node]]:
     a, b = node.args[0], node.args[-1]
     if node.op in ("add", "sub"):
         return [(a, weight), (b, weight if node.op == "add" else -weight)]
-    if node.op == "tail":  # its slope is not known; 1/0 is enclosed by the whole line
+    if node.op in ("tail", "band"):  # its slope is not known; 1/0 is enclosed by the whole line
         return [(arg, weight * (ONE / ZERO)) for arg in node.args]
     if node.op == "neg":
         return [(a, -weight)]
@@ -53,6 +53,16 @@ def _passed_down(node: Node, weight: Node) -> list[tuple[Node, Node]]:
     first, second = node.args[-2:]
     taken = a if node.op == "choose" else graph.compare(a, ">=" if node.op == "max" else "<=", b)
     return [(first, graph.choose(taken, weight, ZERO)), (second, graph.choose(taken, ZERO, weight))]
+
+
+def slope(root: Node, name: str) -> Node:
+    """By forward accumulation, in which a factor of one sign cannot spoil the sign of the rest."""
+    slopes = {graph.variable(name): ONE}
+    for node in graph.in_order([root], lambda node: node.args if name in node.inputs else ()):
+        if node.args and name in node.inputs and not node.is_event:
+            parts = _passed_down(node, ONE)
+            slopes[node] = sum((part * slopes[arg] for arg, part in parts if arg in slopes), ZERO)
+    return slopes.get(root, ZERO)
 
 
 def gradient(root: Node, names: Sequence[str]) -> list[Node]:

@@ -21,10 +21,17 @@ class Domain:
             return span_of(node)
         if not node.inputs <= self.ranges.keys():
             return None
+        run = self._run(node)
+        return None if run.doubted(node)[0] else run.values[node][0]
+
+    def bounds(self, node: Node) -> Span:
+        """Wherever it has a value."""
+        return self._run(node).values[node][0]
+
+    def _run(self, node: Node) -> Run[list[Span]]:
         with precision(PRECISIONS[0]):
             inputs = {name: [self.ranges[name]] for name in node.inputs}
-            run = Run(Program([node], Facts()), Precise(1), inputs)
-        return None if run.doubted(node)[0] else run.values[node][0]
+            return Run(Program([node], Facts()), Precise(1), inputs)
 
     def sign(self, node: Node) -> int | None:
         """-1, 0 or 1 if that is its sign throughout."""

@@ -173,6 +173,8 @@ class Germs:
             return raised(a, b.bounds if op == "pow" else Span.at(node.detail))
         if op == "pow" and a.bounds.lo > 0:
             return _applied("exp", _multiplied(b, _applied("log", a, _log(a.bounds))), bounds)
+        if op == "band" and len(args) > 1 and not bounds.bounded:
+            return germ(bounds, (b.product[0].hull(-b.product[0]), b.product[1]))
         if op in ("min", "max"):
             low, high = (a, b) if a.bounds.hi <= b.bounds.lo else (b, a)
             decided = low.bounds.hi <= high.bounds.lo
@@ -184,6 +186,8 @@ def integral_bound(rates: Terms, direction: int, shift: int) -> Span:
     """Encloses the integral of u**shift * exp(this direction's terms) from 1 to infinity."""
     slopes = sorted((r, e.hi) for (d, r), e in rates.items() if d == direction and r and e.hi)
     power = rates.get((direction, LOG), _ZERO).hi + shift
+    if math.inf in (power, *(e for _, e in slopes)):
+        return NONNEGATIVE
     # u times the slope of the logarithm is at most power + u**top * pull, where top is the last r.
     pull = sum(max(e, 0) * r for r, e in slopes[:-1]) + sum(e * r for r, e in slopes[-1:])
     if not (pull <= 0 and power + pull < -1):
@@ -194,5 +198,7 @@ def integral_bound(rates: Terms, direction: int, shift: int) -> Span:
 def diverges(rates: Terms, shift: int) -> bool:
     """Whether the integral of u**shift * exp(terms), all of one direction, is infinite."""
     slopes = sorted((r, e.lo) for (_, r), e in rates.items() if r and e.lo)
-    power = sum((e.lo for (_, r), e in rates.items() if not r), Fraction(shift))
-    return bool(slopes[-1][1] > 0 if slopes else power >= -1)
+    powers = [e.lo for (_, r), e in rates.items() if not r]
+    if -math.inf in (*powers, *(e for _, e in slopes)):
+        return False
+    return bool(slopes[-1][1] > 0 if slopes else sum(powers, Fraction(shift)) >= -1)

@@ -29,7 +29,8 @@ class Node:
     """`op` applied to `args`. `detail` is a number's value, a name, or an integer exponent.
 
     Leaves: number, pi, input, and ball (a constant that only Arb can compute).
-    Quantities: add, sub, mul, div, neg, ipow, pow, call, min, max, choose, and tail (of a law).
+    Quantities: add, sub, mul, div, neg, ipow, pow, call, min, max, choose, tail (of a law), and
+    band (a tabulated function).
     Events: positive and nonnegative (of one quantity), and, or, not.
     """
 
@@ -130,6 +131,11 @@ def computed(compute: Callable[[], arb]) -> Node:
 def tail(chance: Callable[..., arb], *args: Node) -> Node:
     """A probability that is monotone in each argument, and that only Arb can compute."""
     return _make("tail", *args, detail=chance)
+
+
+def band(table: Hashable, argument: Node, *cap: Node) -> Node:
+    """A function that never falls, which `table` encloses. `cap` is never below its size."""
+    return _make("band", argument, *cap, detail=table)
 
 
 ZERO, ONE, PI = number(0), number(1), _make("pi")
@@ -295,3 +301,11 @@ def substitute(root: Node, values: Mapping[str, Node]) -> Node:
     return transform(
         root, lambda node: values.get(node.detail, node) if node.op == "input" else node
     )
+
+
+def replaced(root: Node, parts: Mapping[Node, Node]) -> Node:
+    new = dict(parts)
+    for node in in_order([root], lambda node: () if node in parts else node.args):
+        if node not in parts:
+            new[node] = rebuilt(node, (new[arg] for arg in node.args))
+    return new[root]

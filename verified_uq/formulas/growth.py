@@ -90,6 +90,8 @@ class Growths:
             return a.value.hull(b.value), a.log_size.hull(b.log_size)
         if kind == "abs":
             return a.value.hull(-a.value), a.log_size
+        if kind == "band" and len(node.args) > 1:
+            return None, self._only_above(b.log_size.hi)
         if kind == "exp":
             return None, a.value
         if kind == "log":

@@ -10,6 +10,11 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
 
 
+def _gamma(x: Any) -> Any:
+    """SymPy would write out a large factorial in full."""
+    return sympy.gamma(x, evaluate=not (x.is_number and x > 50))
+
+
 def _beta(z: Any, a: Any, b: Any) -> Any:
     return sympy.betainc_regularized(a, b, 0, sympy.Max(0, sympy.Min(1, z)))
 
@@ -27,7 +32,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "nonnegative": lambda x: x >= 0,
     "choose": lambda condition, a, b: sympy.Piecewise((a, condition), (b, True)),
     "cbrt": lambda x: sympy.real_root(x, 3),
-    "lgamma": lambda x: sympy.log(sympy.gamma(x)),
+    "lgamma": lambda x: sympy.log(_gamma(x)),
     "pi": lambda: sympy.pi,
     "ball": lambda: sympy.EulerGamma,  # the only one that closed forms have
 }
@@ -35,7 +40,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 _CDFS: dict[str, Callable[..., Any]] = {
     "beta": _beta,
     "triangular": _triangular,
-    "gamma": lambda z, a: sympy.lowergamma(a, sympy.Max(0, z), evaluate=False) / sympy.gamma(a),
+    "gamma": lambda z, a: sympy.lowergamma(a, sympy.Max(0, z), evaluate=False) / _gamma(a),
     "student_t": lambda z, a: (
         (1 + sympy.sign(z) * (1 - _beta(a / (a + z**2), a / 2, sympy.S.Half))) / 2
     ),

@@ -30,6 +30,17 @@ class Branch:
             value = graph.choose(graph.compare(x, relation, end), value, ZERO) if end else value
         return value
 
+    def always_counts(self, domain: Domain) -> bool:
+        """Whether the window is shown to keep some mass, whatever the parameters are."""
+        piece = self.piece
+        low, high = (piece.value,) * 2 if isinstance(piece, Atom) else (piece.low, piece.high)
+        pairs = (low, self.high), (self.low, high), (self.low, self.high)
+        return all(
+            domain.at_most(a, b) if isinstance(piece, Atom) else domain.sign(b - a) == 1
+            for a, b in pairs
+            if a and b
+        )
+
     def clipped(self, x: Node) -> Node:
         x = graph.maximum(x, self.low) if self.low else x
         return graph.minimum(x, self.high) if self.high else x

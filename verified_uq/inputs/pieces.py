@@ -90,6 +90,19 @@ class Coordinate:
     def mass(self, lo: float, hi: float) -> tuple[float, float]:
         return _probability(lambda: self.mass_ball(lo, hi))
 
+    def chances_below(self, points: Sequence[float]) -> list[arb]:
+        """Enclose P(t < point), each to a small absolute error."""
+        anchor, stretch, total = ball_of(self.anchor), ball_of(self.stretch), self.total()
+        # A law that is cut far above its centre keeps its digits only as a survival function.
+        upper = self.start is not None and approximately(self.start) > self.law.centre
+        tail = self.law.above if upper else self.law.below
+        base = tail(ball_of(self.start)) if self.start else arb(0)
+        scale, (first, last) = (-1 if upper else 1) / total, self.domain
+        return [
+            (tail(anchor + stretch * t) - base) * scale if first < t < last else arb(t >= last)
+            for t in points
+        ]
+
     def mass_ball(self, lo: End, hi: End) -> arb:
         """Enclose P(lo < t < hi)."""
 
@@ -193,6 +206,13 @@ class Curve:
 Piece = Atom | Curve
 Weighted = tuple[Node, Piece]
 Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Plain:
+    """A law that a solver brings in, which has no parameters to show."""
+
+    pieces: Sequence[Weighted]
 
 
 def _ball(end: Limit) -> arb | None:

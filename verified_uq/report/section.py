@@ -49,6 +49,7 @@ def _window(name: str, given: Input, tail: float) -> tuple[float, float]:
     law = given.central() if isinstance(given, PBox) else given
     if not isinstance(law, Distribution):
         interval = law.support[name] if isinstance(law, Joint) else law
+        assert isinstance(interval, Interval)
         return approximately(interval.lower), approximately(interval.upper)
     if tail == 0.5:
         return (_quantile(law, tail, above=False),) * 2

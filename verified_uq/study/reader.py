@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import from_table
 from verified_uq.inputs.interval import Interval, read_pair
 from verified_uq.inputs.joint import Joint
@@ -22,7 +23,7 @@ _ASKED = (*KINDS, "moment")
 _OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
 _UNSUPPORTED = {
-    *("copula", "constraints", "sobol", "envelope", "moments", "moments_of"),
+    *("constraints", "sobol", "envelope", "moments", "moments_of"),
     *("cells", "focal", "data", "python", "command", "umbridge"),
 }
 
@@ -31,7 +32,7 @@ def load(path: str | os.PathLike[str]) -> Study:
     """Read and check a study. Raises `InputError`, naming the file, the key and the cause."""
     with located(printable(os.fspath(path))):
         table = read_toml(Path(path))
-        _check_keys(table, ("format", "title", "inputs", "joint", "outputs", "questions"))
+        _check_keys(table, ("format", "title", "inputs", "joint", "copula", "outputs", "questions"))
         if table.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"format: this version reads format {FORMAT}, not {shown(table['format'])}. "
@@ -40,7 +41,9 @@ def load(path: str | os.PathLike[str]) -> Study:
         title = table.get("title", Path(path).stem)
         if not isinstance(title, str):
             raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
-        model = Model(_inputs(table), joint=_joints(table), outputs=_outputs(table))
+        model = Model(
+            _inputs(table), joint=_joints(table), copula=_copulas(table), outputs=_outputs(table)
+        )
         entries = {}
         for name, question in _section(table, "questions").items():
             with located(f"questions.{printable(name)}"):
@@ -112,6 +115,19 @@ def _joints(table: Mapping[str, Any]) -> list[Joint]:
                 )
             joints.append(Joint(**entry))
     return joints
+
+
+def _copulas(table: Mapping[str, Any]) -> list[Copula]:
+    entries = table.get("copula", [])
+    copulas = []
+    for index, entry in enumerate(entries if isinstance(entries, list) else [entries], start=1):
+        with located(f"copula[{index}]"):
+            if isinstance(entry, dict):
+                _check_keys(entry, ("inputs", "family", "correlation"))
+            if not isinstance(entry, dict) or not {"inputs", "correlation"} <= entry.keys():
+                raise InputError("it needs inputs and a correlation. Give them under [[copula]].")
+            copulas.append(Copula(**entry))
+    return copulas
 
 
 def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:

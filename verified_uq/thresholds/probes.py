@@ -37,8 +37,8 @@ class Probe:
         assert result.maximum
         # The decimals are what a certificate claims, and they lie outside the doubles.
         a, b, c, d = (Fraction(repr(end)) for end in (*result.minimum, *result.maximum))
-        if getattr(result.exact, "is_Rational", False):
-            a = b = c = d = Fraction(int(result.exact.p), int(result.exact.q))
+        if result._record and result._record.rational is not None:
+            a = b = c = d = result._record.rational
         if self.relation.startswith(">"):
             a, b, c, d = 1 - d, 1 - c, 1 - b, 1 - a
         return (a, min(b, d)), (max(a, c), d)

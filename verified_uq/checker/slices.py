@@ -1,0 +1,103 @@
+"""Cutting a law into slices, on each of which it is nearly uniform (proofs/tables.md)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+from flint import arb, ctx
+
+from verified_uq.checker.boxes import Axis, Segment
+from verified_uq.checker.evaluation import Program, constant
+from verified_uq.checker.intervals import SIGNS, UNIT, Interval, rough
+from verified_uq.checker.laws import Piece
+from verified_uq.checker.limits import listed, require, spend
+from verified_uq.checker.ramps import BITS, above
+from verified_uq.checker.taylor import Model, monomial
+
+_COARSE = 0.51  # in normal scores
+
+
+class Resolution(NamedTuple):
+    fineness: int  # slices to one standard deviation of a normal law
+    depth: int  # tails lighter than 2**-depth are left whole
+
+    @staticmethod
+    def read(hint: Any, factor: float) -> "Resolution":
+        """Somewhat finer than the hint."""
+        fineness, depth = map(int, listed(hint, "a resolution", 2))
+        require(0 < fineness <= 50_000 and 0 < depth <= 250, "a resolution is out of range")
+        return Resolution(math.ceil(fineness * factor) + 1, depth + 4)
+
+    @property
+    def edge(self) -> float:
+        return -NormalDist().inv_cdf(2.0**-self.depth)
+
+    def for_block(self, variables: int) -> "Resolution":
+        fineness = self.fineness if variables == 1 else 2 * self.fineness ** (1 / variables)
+        return Resolution(math.ceil(fineness / max(variables - 1, 1) ** 2), self.depth)
+
+
+def sliced(pieces: Sequence[Piece], resolution: Resolution, axis: int) -> list[tuple[int, Model]]:
+    """On a part with each mass, the input is its model at a uniform coordinate."""
+    slices = []
+    for piece in pieces:
+        with ctx.workprec(resolution.depth + 160):
+            weight = -above(-constant(piece.weight).lo)
+        if not piece.law:
+            slices.append((weight, Model.constant(piece.support)))
+            continue
+        standard = Piece(None, None, law=piece.law, shapes=piece.shapes, cuts=piece.cuts)
+        program = Program([piece.value])
+        for mass, centre, radius, z in _standard_slices(standard, resolution):
+            model = (
+                Model({0: centre, monomial(axis): radius}, z, 2) if z.bounded else Model.constant(z)
+            )
+            x = program.run([model], Model.constant).values[piece.value]
+            slices.append((mass * weight >> BITS, Model(x.terms, x.bounds.meet(piece.support), 2)))
+    return slices
+
+
+@lru_cache(maxsize=16)
+def _standard_slices(piece: Piece, resolution: Resolution) -> list[tuple[int, arb, arb, Interval]]:
+    """Each centre holds the distance by which z differs from a uniform variable."""
+    axis, slices = Axis("z", 0, [piece], True, 2), []
+    with ctx.workprec(resolution.depth + 160):
+        parts = [(part, part.mass.lo) for part in _parts(axis.pieces_from(0, 1), resolution)]
+    for part, mass in parts:
+        z, drift = part.coordinate(2), SIGNS + SIGNS
+        (tilt,), level = axis.evaluate(piece.density, z, Model.constant).plane([monomial(0)])
+        if level.bounded and level.lo > 0:
+            lean = Interval.around(tilt) + level + -level
+            drift = (UNIT * lean * (level + level).inverse()).meet(drift)
+        radius = z.terms.get(monomial(0), arb(0))
+        slices.append((max(-above(-mass), 0), z.terms[0] + radius * drift.ball(), radius, part.z))
+    return slices
+
+
+def _parts(whole: Segment, resolution: Resolution) -> Iterator[Segment]:
+    """About evenly spaced in normal scores."""
+    waiting, edge, count = [(whole, -math.inf, math.inf)], resolution.edge, 0
+    while waiting:
+        spend()
+        (part, first, last), count = waiting.pop(), count + 1
+        lower, upper = part.halves(part.middle)
+        cramped = rough(part.z.width) < 1e-100 or abs(rough(part.middle * UNIT.hi)) > 1e100
+        if not (lower and upper) or last <= -edge or first >= edge or cramped or count > 10_000:
+            yield part
+        elif last - first > _COARSE:
+            sides = (whole.between(whole.lo, lower.hi), whole.between(lower.hi, whole.hi))
+            below, beyond = (rough(side.mass.hi) for side in sides)
+            score = NormalDist().inv_cdf(min(max(min(below, beyond), 1e-300), 0.5))
+            score = math.copysign(score, below - beyond)
+            waiting += [(upper, score, last), (lower, first, score)]
+        else:
+            z, steps = part.z, math.ceil((last - first) * resolution.fineness) * part.z.bounded
+            for k in range(1, steps):
+                spend()
+                lower, upper = part.halves(z.lo + z.width * k / steps)
+                if lower and upper:
+                    part = upper
+                    yield lower
+            yield part

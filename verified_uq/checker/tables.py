@@ -1,0 +1,224 @@
+"""Enclosing the law of a sum, product or maximum of independent parts (proofs/tables.md)."""
+
+import heapq
+import itertools
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+
+from flint import arb, ctx
+
+from verified_uq.checker.bands import Band, Floor
+from verified_uq.checker.boxes import Axis
+from verified_uq.checker.evaluation import Program
+from verified_uq.checker.formulas import Node, axes_of, compacted
+from verified_uq.checker.intervals import UNIT, Interval
+from verified_uq.checker.laws import STANDARDS, Piece
+from verified_uq.checker.limits import require
+from verified_uq.checker.ramps import BITS, FAR, WHOLE, Ramp, Ramps, Window, above, added, extreme
+from verified_uq.checker.slices import Resolution, sliced
+from verified_uq.checker.taylor import Model, monomial
+
+_MOST_SLICES = 3_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """`upper` bounds X and `mirrored` bounds -X, whatever X is taken to be without a value."""
+
+    upper: Ramps
+    mirrored: Ramps
+    missing: int  # at least the mass on which it has no value
+
+    @cached_property
+    def _profiles(self) -> list[tuple[list[int], list[int]]]:
+        return [self.upper.profile(), self.mirrored.profile()]
+
+    def tail(self, upward: bool, strict: bool) -> Band:
+        """The chance of being below a point; or above it, as a function of minus the point."""
+        floors = []
+        for side, base, closed in ((upward, 0, not strict), (not upward, -WHOLE, strict)):
+            ramps = self.mirrored if side else self.upper
+            closed &= ramps.is_atomic  # then a tie can be decided
+            knots, levels = ramps.staircase() if closed else self._profiles[side]
+            floors.append(Floor(base, knots, [base + y for y in levels], closed))
+        return Band(floors[0], floors[1], UNIT)
+
+    def scored(self, resolution: Resolution, bounds: Interval) -> Band:
+        """X as a function of its normal score."""
+        scores, marks = _normal_ceiling(resolution)
+        floors = []
+        for knots, levels in self._profiles[::-1]:
+            points = [
+                (level, -_first_at(level, marks, scores) + 1, -knot)
+                for knot, level in zip(knots, levels, strict=True)
+                if marks[0] < level <= marks[-1]
+            ]
+            points += [
+                (mark, -score, -_first_at(mark, levels, knots))
+                for score, mark in zip(scores, marks, strict=True)
+                if mark <= levels[-1]
+            ]
+            points.sort(key=lambda point: (-point[0], point[2]))
+            floors.append(Floor(-FAR, [p[1] for p in points], [p[2] for p in points]))
+        return Band(floors[0], floors[1], bounds)
+
+
+def _first_at(wanted: int, levels: list[int], places: list[int]) -> int:
+    """Rounded up."""
+    k = bisect_left(levels, wanted)
+    length, rise = places[k] - places[k - 1], levels[k] - levels[k - 1]
+    return places[k] - length * (levels[k] - wanted) // rise
+
+
+def _normal_ceiling(resolution: Resolution) -> tuple[list[int], list[int]]:
+    """A polyline that the normal CDF stays below."""
+    count, step = math.ceil(resolution.edge * resolution.fineness), WHOLE // resolution.fineness
+    scores, chance = range(-count * step, count * step + 1, step), STANDARDS["normal"].chance(False)
+    with ctx.workprec(resolution.depth + 160):
+        marks = [above(Interval.around(chance(arb(z) / WHOLE)).hi) for z in scores]
+    # Above zero the CDF is concave, so there each knot moves left by the sag of its chord.
+    sags = (max(step * step * (2 * z + step) >> 2 * BITS + 3, 0) + 1 for z in scores)
+    return [z - sag for z, sag in zip(scores, sags, strict=True)], marks
+
+
+@dataclass(frozen=True, eq=False)
+class _Operand:
+    """For each sign that it may have (0 if that is not known): the mass, and the bounds on a term,
+    or on the logarithm of a factor's size. Terms all count as having the sign 1."""
+
+    mass: dict[int, int]
+    ramps: dict[tuple[int, int], Ramps]  # by sign, and 1 for upper or -1 for mirrored
+
+    @cached_property
+    def main(self) -> Ramps:
+        return self.ramps[max(self.mass, key=self.mass.__getitem__), 1]
+
+
+def _operand(mass: dict[int, int], ramps: dict[tuple[int, int], list[Ramp]]) -> _Operand:
+    keys = itertools.product(mass := mass or {1: 0}, (1, -1))
+    return _Operand(mass, {key: Ramps(ramps.get(key, ())) for key in keys})
+
+
+class Tabulator:
+    def __init__(self, axes: Sequence[Axis], resolution: Resolution) -> None:
+        self._axes, self._resolution, self._tail = axes, resolution, WHOLE >> resolution.depth
+        # Many parts often have one law, and then so do their partial sums.
+        self._evaluated = cache(self._evaluate)
+
+    def law(self, op: str, parts: Sequence[Node], need: Window | None = None) -> Law:
+        """No two parts may share an axis. A sum is resolved only as far as `need` asks."""
+        laws = (tuple(tuple(self._axes[k].pieces) for k in axes_of(p.axes)) for p in parts)
+        operands = [
+            self._evaluated(compacted(part, part.axes), own, op == "product")
+            for part, own in zip(parts, laws, strict=True)
+        ]
+        missing = sum(WHOLE - sum(operand.mass.values()) for operand in operands)
+        if op == "max":
+            while len(operands) > 1:
+                a, b, *operands = operands
+                ramps = {k: extreme(a.ramps[k], b.ramps[k], k[1] > 0) for k in a.ramps}
+                operands.append(_Operand(a.mass, ramps))
+        whole = self._merged(operands, need if op == "sum" else None)
+        if op == "product":
+            return Law(_signed(whole, 1), _signed(whole, -1), missing)
+        return Law(whole.ramps[1, 1], whole.ramps[1, -1], missing)
+
+    def _evaluate(self, root: Node, laws: Sequence[Sequence[Piece]], factor: bool) -> _Operand:
+        resolution, program = self._resolution.for_block(len(laws) or 1), Program([root])
+        axes = [sliced(law, resolution, axis) for axis, law in enumerate(laws)]
+        require(math.prod(map(len, axes)) <= _MOST_SLICES, "a table is too large")
+        mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramp]]()
+        for block in itertools.product(*axes):
+            values, states = program.run([model for _, model in block], Model.constant)
+            share = reduce(lambda total, part: total * part[0] >> BITS, block, WHOLE)
+            if not states[root].doubts:
+                x, sign = values[root], 1
+                if factor:
+                    sign = 1 if x.bounds.lo >= 0 else -1 if x.bounds.hi <= 0 else 0
+                    x = x.apply("abs").apply("log")
+                mass[sign] = mass.get(sign, 0) + share
+                for side, ramp in zip((1, -1), _planes(share, x, len(axes)), strict=True):
+                    ramps.setdefault((sign, side), []).append(ramp)
+        return _operand(mass, ramps)
+
+    def _merged(self, operands: Sequence[_Operand], need: Window | None) -> _Operand:
+        """Smooth operands go first, the narrowest in pairs, which keeps noise from building up."""
+        reach = dict.fromkeys((1, -1), (0, 0))
+        for side in reach if need else ():
+            # Beyond some reach, one term takes the sum out of `need` whatever the others are.
+            bulks = [term.ramps[1, side].bulk(self._tail) for term in operands]
+            least, most = sorted(side * end for end in need or ())
+            reach[side] = most - sum(b[0] for b in bulks), sum(b[1] for b in bulks) - least
+
+        def window(ramps: Ramps, side: int) -> Window:
+            low, high = ramps.bulk(self._tail)
+            up, down = (
+                21 * distance // 20 if distance > 0 else 2 * FAR for distance in reach[side]
+            )
+            return max(low, high - down), max(min(high, low + up), high - down)
+
+        @cache
+        def merge(a: _Operand, b: _Operand) -> _Operand:
+            mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramp]]()
+            for s, t in itertools.product(a.mass, b.mass):
+                if (share := a.mass[s] * b.mass[t] >> BITS) > self._tail >> 4:
+                    mass[s * t] = mass.get(s * t, 0) + share
+                    for side in (1, -1) if s * t else (1,):
+                        x, y = sorted(
+                            (a.ramps[s, side], b.ramps[t, side]), key=lambda r: r.smoothness
+                        )
+                        total = added(
+                            y, x, (window(y, side), window(x, side)), self._resolution.fineness
+                        )
+                        ramps.setdefault((s * t, side), []).extend(total.all)
+            return _operand(mass, ramps)
+
+        def entry(operand: _Operand) -> tuple[int, int, _Operand]:
+            low, high = operand.main.bulk(WHOLE // 50)
+            return high - low, next(serial), operand
+
+        serial, rough = itertools.count(), [x for x in operands if not x.main.smoothness[0]]
+        heap = sorted(entry(x) for x in operands if x.main.smoothness[0])
+        while len(heap) > 1:
+            heapq.heappush(heap, entry(merge(heapq.heappop(heap)[2], heapq.heappop(heap)[2])))
+        atomic = [x for x in rough if x.main.is_atomic]
+        rest = [x for x in rough if x not in atomic] + ([reduce(merge, atomic)] if atomic else [])
+        return reduce(merge, [*(last[2] for last in heap), *rest])
+
+
+def _planes(mass: int, model: Model, axes: int) -> list[Ramp]:
+    """Above the model and above its negative: a plane, or the plain bound where that is lower."""
+    slopes, rest = model.plane(map(monomial, range(axes)))
+    sizes = [Interval.around(abs(slope)) for slope in slopes]
+    *lesser, radius = sorted(above(size.hi) for size in sizes) or [0]
+    # Each slope is rounded up, so the plane may be that much too low at its lower end.
+    slack = sum(above(size.width) + 1 for size in sizes)
+    ramps = []
+    for centre, bound in ((rest.hi, model.bounds.hi), (-rest.lo, -model.bounds.lo)):
+        middle, top = above(centre) + slack, above(bound)
+        sloped = middle < top and middle + radius < FAR and radius < FAR
+        ramps.append(
+            (mass, middle - radius, middle + radius, sum(lesser)) if sloped else (mass, top, top, 0)
+        )
+    return ramps
+
+
+def _signed(product: _Operand, side: int) -> Ramps:
+    """Bounds `side` times a product, given the logarithms of its size."""
+    ramps: list[Ramp] = []
+    for sign, mass in product.mass.items():
+        turn = -1 if sign == -side else 1
+        logs = product.ramps[sign, turn]
+        for share, *ends in logs.plain:
+            first, last = (arb(end) / WHOLE for end in ends)
+            a, b = (first * turn).exp(), (last * turn).exp()
+            # -exp(-x) is concave, so it rises above its chords.
+            sag = a * (last - first) ** 2 / 8 if turn < 0 else 0
+            start, stop = (above(Interval.around(sag + turn * size).hi) for size in (a, b))
+            ramps.append((share, start, stop, 0))
+        if turn < 0:
+            ramps.append((mass - logs.mass, 0, 0, 0))
+    return Ramps(ramps)

@@ -1,0 +1,1 @@
+"""Solvers that use a formula's structure, for models with many inputs."""
