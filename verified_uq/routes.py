@@ -1,9 +1,9 @@
 """Which solver answers a question: structure first, subdivision last."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.certified.anytime import Budget, Goal, Progress, Steps, in_turn
@@ -23,43 +23,58 @@ from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
 from verified_uq.question import Question
-from verified_uq.structure.decomposition import decomposition_steps
-from verified_uq.structure.plan import Planner
+from verified_uq.structure.choice import structural_solvers
+from verified_uq.structure.finer import ever_finer
 from verified_uq.structure.restating import Restatement
 from verified_uq.structure.slices import Resolution
 
-_MOST_SUBDIVIDED = 8  # with more random inputs, plain subdivision proves next to nothing
+_MOST_SUBDIVIDED = 8  # with more random inputs, plain subdivision bounds no probability
 # Gives a method's steps, or the reason why it declines.
 Route = Callable[[Question, Space, Goal, Budget], Steps | str]
 
 
 def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
-    resolution = Resolution.for_tolerance(goal.rtol)
-    plain = Restatement(question, resolution, budget, pboxes=False).applied(question)
-    space = Space(plain.formula, plain.inputs, weighted=question.kind != "range")
-    if not space.axes:
-        method = "enumeration"
+    return _first_of(_AUTOMATIC if method == "auto" else [method], question, goal, budget)
+
+
+def _first_of(
+    methods: Sequence[str], question: Question, goal: Goal, budget: Budget
+) -> tuple[str, Steps]:
+    first = Resolution.for_tolerance(goal.rtol)
+
+    @lru_cache(1)
+    def restated(resolution: Resolution) -> tuple[Question, Space, bool]:
+        """Without copulas, and whether any quantiles had to be tabulated for that."""
+        restatement = Restatement(question, resolution, budget, pboxes=False)
+        plain = restatement.applied(question)
+        space = Space(plain.formula, plain.inputs, weighted=question.kind != "range")
+        return plain, space, bool(restatement.quantiles)
+
+    def subdivided(resolution: Resolution) -> Steps:
+        for found in _subdivision(*restated(resolution)[:2], goal, budget):
+            yield replace(found, proof=partial(_with_resolution, found.proof, resolution))
 
     def route(name: str) -> Steps | str:
+        plain, space, tabulated = restated(first)
         if name == "decomposition":
-            fallback = partial(route, "subdivision") if method == "auto" else None
+            fallback = partial(route, "subdivision") if len(methods) > 1 else None
             return _decomposition(question, space, goal, budget, fallback)
-        steps = _ROUTES[name](plain, space, goal, budget)
-        return steps if isinstance(steps, str) or not question.ties() else _at(resolution, steps)
+        if tabulated and name == "subdivision":
+            return ever_finer(subdivided, first, goal, budget)
+        return (
+            "a copula needs subdivision here"
+            if tabulated
+            else _ROUTES[name](plain, space, goal, budget)
+        )
 
-    for name in _AUTOMATIC if method == "auto" else [method]:
+    for name in methods if restated(first)[1].axes else ["enumeration"]:
         if not isinstance(steps := route(name), str):
             return name, steps
-    raise SolveError(f"The method {method} declines: {steps}. Leave method out.")
+    raise SolveError(f"The method {name} declines: {steps}. Leave method out.")
 
 
-def _at(resolution: Resolution, steps: Steps) -> Steps:
-    """Tells the checker how finely a copula's quantiles were tabulated."""
-
-    def stated(proof: Callable[[], Proof]) -> Proof:
-        return proof() | {"resolution": list(resolution)}
-
-    return (replace(found, proof=partial(stated, found.proof or dict)) for found in steps)
+def _with_resolution(proof: Callable[[], Proof] | None, resolution: Resolution) -> Proof:
+    return (proof() if proof else {}) | {"resolution": list(resolution)}
 
 
 def _enumeration(question: Question, space: Space, goal: Goal, budget: Budget) -> Steps | str:
@@ -102,19 +117,13 @@ def _decomposition(
     budget: Budget,
     fallback: Callable[[], Steps | str] | None,
 ) -> Steps | str:
-    """With a `fallback`, it declines wherever plain subdivision is likely to be better."""
-    if question.kind != "probability" or not space.random:
-        return "it finds probabilities only"
-    if fallback and len(space.random) < 3:
-        return "subdivision is better"
-    planner = Planner(question, budget)
-    plans = [plan for plan in planner.ranked() if plan.tables or plan.pivots]
-    if fallback:
-        plans = [p for p in plans if p.cost <= len(space.random) + len(space.unknown) / 2]
-    if not plans or (fallback and planner.is_settled()):
+    def solve(part: Question, goal: Goal) -> Steps:
+        return _first_of(_FOR_PARTS, part, goal, budget)[1]
+
+    found = structural_solvers(question, space, solve, goal, budget, forced=not fallback)
+    if not (solvers := [("decomposition", steps) for steps in found]):
         return "the formula does not come apart"
-    solvers = [("decomposition", decomposition_steps(planner, p, goal, budget)) for p in plans]
-    if fallback and len(space.random) <= _MOST_SUBDIVIDED:
+    if fallback and (question.kind != "probability" or len(space.random) <= _MOST_SUBDIVIDED):
         solvers.append(("subdivision", _lazily(fallback)))
     return in_turn(solvers, budget)
 
@@ -159,3 +168,5 @@ _ROUTES: dict[str, Route] = {
     "bernstein": _bernstein,
 }
 _AUTOMATIC = ("enumeration", "closed_form", "integration", "decomposition", "subdivision")
+# Parts are put together in doubles, and at that precision Arb's integration is the slower.
+_FOR_PARTS = [name for name in _AUTOMATIC if name != "integration"]

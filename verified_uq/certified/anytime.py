@@ -32,6 +32,10 @@ class Stop(Exception):
     """A solver can go no further. Its last enclosure stands, and the message says why."""
 
 
+class Settled(Stop):
+    """No other solver would go further."""
+
+
 @dataclass(frozen=True)
 class Progress:
     minimum: Enclosure = EVERYTHING
@@ -70,6 +74,8 @@ def in_turn(solvers: Iterable[tuple[str, Steps]], budget: "Budget") -> Steps:
                 if found.gap <= best.gap or steps is leader or found.undefined or found.infinite:
                     best, leader = replace(found, method=found.method or method), steps
                 yield best
+        except Settled:
+            raise
         except Stop as stop:
             budget.check()
             obstacles[steps] = stop

@@ -18,9 +18,10 @@ from verified_uq.certified.columns import Columns
 from verified_uq.certified.definedness import prove_defined
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.hints import Hints, Proof
+from verified_uq.certified.newton import Newton
 from verified_uq.certified.places import input_values
 from verified_uq.certified.space import Space
-from verified_uq.certified.trail import FACES, Trail
+from verified_uq.certified.trail import FACES, NEWTON, Trail
 from verified_uq.formulas.analysis import analyse
 from verified_uq.formulas.derivatives import gradient
 from verified_uq.formulas.program import Facts, Run
@@ -28,7 +29,7 @@ from verified_uq.result import Box, Enclosure
 
 _AGAIN, _STUCK = -2, -1
 _SMALLEST_ROUND = 2048
-_PRECISE_ROUND = 32
+_PRECISE_ROUND = _NEWTON_ROUND = 32
 _PRECISE_COST = 300
 _EASY_EFFORT = 10_000  # beyond it, Taylor models repay their cost
 _EFFORT_AT_ZERO = 500_000
@@ -68,6 +69,7 @@ class _Bounder:
         self._value = Evaluator(space.axes, [self._root], facts)
         self._with_slopes = Evaluator(space.axes, [self._root, *self._slopes], facts)
         self._basis = basis(len(space.axes), space.smooth, 2) if len(space.smooth) <= 6 else None
+        self.newton = Newton(space, self._slopes)
         self.chunk = max(64, min(4096, 4_000_000 // len(self._with_slopes.program.order)))
 
     def __call__(
@@ -141,6 +143,8 @@ class _Descent:
     trials: int = 0  # of higher precision that did not help
     effort: int = 0
     rounds_unbounded: int = 0
+    rounds: int = 0
+    newton_due: int = 0
     kept: _Boxes = field(init=False)
     trail: Trail = field(init=False)
     evidence: _Evidence = field(init=False)
@@ -169,6 +173,11 @@ class _Descent:
         self.rounds_unbounded += bool(endless.any())
         if self.rounds_unbounded > _TAIL_PATIENCE or endless.sum() > _SMALLEST_ROUND:
             return _UNBOUNDED
+        self.rounds += 1
+        if self.rounds > self.newton_due and self.bound.newton.applies and not self.bits:
+            self.newton_due = self.rounds + 1 + self.rounds // 4
+            if self._newton(allowance):
+                return None
         lack = self.best - kept.low
         movable = (kept.step != _STUCK) & (lack > 2 * kept.blur)
         wanted = np.flatnonzero(movable & (lack > 0.9 * allowance))
@@ -189,6 +198,24 @@ class _Descent:
             if not 0 < len(chosen) <= 256:
                 break
             self._refine(chosen, axis[chosen])
+
+    def _newton(self, allowance: float) -> bool:
+        """Try the boxes with the lowest bounds, and those with the lowest values."""
+        kept = self.kept
+        wanted = np.flatnonzero(self.best - kept.low > np.maximum(allowance, 2 * kept.blur))
+        ranks = (np.argsort(key[wanted], kind="stable") for key in (kept.low, kept.centre[1]))
+        chosen = wanted[np.union1d(*(rank[:_NEWTON_ROUND] for rank in ranks))]
+        steps = self.bound.newton.steps(kept.boxes[:, chosen], self.sign) if len(chosen) else {}
+        self.budget.evaluations += len(chosen)
+        if not (steps := {chosen[k]: s for k, s in steps.items() if s.low > kept.low[chosen[k]]}):
+            return False
+        old, (boxes, low, reached) = np.array(list(steps)), zip(*steps.values(), strict=True)
+        self.best = min(self.best, float(min(reached)))
+        numbers = self.trail.add(kept.number[old], NEWTON, 0.0, kept.low[old])[: len(old)]
+        ends = Intervals(np.stack([box.ends for box in boxes], axis=2))
+        rest = kept.take(np.delete(np.arange(len(kept.low)), old))
+        self._absorb(rest, ends, np.array(low), numbers)
+        return True
 
     def _sharper_precision(self, allowance: float) -> int | None:
         """A precision that helps, if rounding is what holds up the most promising boxes."""

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from verified_uq.arithmetic.balls import End
 from verified_uq.certified.space import Atoms, Axis, Continuous, Space
-from verified_uq.certified.trail import ENDS, FACES, History, Trail
+from verified_uq.certified.trail import ENDS, FACES, NEWTON, History, Trail
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.printing import number_text
 
@@ -89,8 +89,8 @@ class Hints:
         lower, upper = (2 * step + 1, chosen), (2 * step + 2, chosen)
         if row == ENDS:
             return [self._number("ends"), lower, upper]
-        if row == FACES:
-            return [self._number("faces"), lower]
+        if row in (FACES, NEWTON):
+            return [self._number("faces" if row == FACES else "newton"), lower]
         axis = self._space.axes[row]
         name = self._owners[axis.name]
         layout = self._space.layouts[name]

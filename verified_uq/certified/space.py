@@ -134,7 +134,9 @@ class Layout(NamedTuple):
 class Space:
     """Random axes come first and unknown constants last. Axes are independent unless tied."""
 
-    def __init__(self, formula: Node, inputs: Mapping[str, Input], weighted: bool = True) -> None:
+    def __init__(
+        self, formula: Node, inputs: Mapping[str, Input | Unknown], weighted: bool = True
+    ) -> None:
         self._inputs = inputs
         self.random: list[Continuous | Atoms] = []
         self.unknown: list[Unknown] = []
@@ -153,7 +155,7 @@ class Space:
     def domain(self) -> dict[str, Span]:
         return {axis.name: axis.span for axis in self.axes}
 
-    def _declare(self, name: str, given: Input, weighted: bool) -> None:
+    def _declare(self, name: str, given: Input | Unknown, weighted: bool) -> None:
         if isinstance(given, Distribution | Plain):
             self.meanings[name] = self._law(name, given.pieces)
         elif isinstance(given, PBox):
@@ -161,8 +163,10 @@ class Space:
         elif isinstance(given, Joint) and weighted:
             self._joint(given)
         else:
-            interval = given.support[name] if isinstance(given, Joint) else given
-            self.unknown.append(Unknown(name, value_of(interval.lower), value_of(interval.upper)))
+            ends = given.support[name] if isinstance(given, Joint) else given
+            if not isinstance(ends, Unknown):
+                ends = Unknown(name, value_of(ends.lower), value_of(ends.upper))
+            self.unknown.append(ends)
             self.meanings[name], self.layouts[name] = graph.variable(name), Layout([Choice(name)])
 
     def _pbox(self, name: str, pbox: PBox, weighted: bool) -> None:

@@ -10,6 +10,7 @@ from verified_uq.arithmetic.intervals import Integers
 
 FACES = -1  # in place of an axis: the box was replaced by a face, which takes the lower number
 ENDS = -2  # or by the two faces on which a monotone statistic is least and greatest
+NEWTON = -3  # or by the part of it that Newton's method leaves
 
 
 class History(NamedTuple):

@@ -10,7 +10,8 @@ from flint import ctx
 
 from verified_uq.checker.claims import prove, read_claim
 from verified_uq.checker.documents import Source, match_study, read_certificate
-from verified_uq.checker.limits import WORK, CertificateError, Work, require, table
+from verified_uq.checker.limits import SPARE_BOXES, WORK, CertificateError, Work, require, table
+from verified_uq.checker.parts import prove_by_parts
 from verified_uq.checker.problem import Problem
 from verified_uq.checker.slices import Resolution
 from verified_uq.checker.thresholds import prove_by_thresholds
@@ -22,7 +23,7 @@ FORMAT = "1"
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
-    *("decomposition", "resolution"),
+    *("decomposition", "resolution", "split"),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -65,8 +66,17 @@ def _checked(document: Any, study: Source | None) -> str:
     )
     name = study is not None and match_study(problem, document.get("name"), study)
     require(("cdf" in document["claim"]) == (problem.kind == "cdf"), "the claim is of another kind")
+
+    def nested(changes: Any, bounds: Any, hints: Any) -> None:
+        WORK.get().boxes_left = SPARE_BOXES
+        _checked(
+            document | {"problem": problem.given | changes, "claim": bounds, "proof": hints}, None
+        )
+
     if problem.kind in ("quantile", "cdf"):
-        prove_by_thresholds(document, problem, claim, lambda nested: _checked(nested, None))
+        prove_by_thresholds(document, problem, claim, nested)
+    elif "split" in proof:
+        prove_by_parts(problem, claim, document["claim"], proof["split"], nested)
     else:
         prove(problem, claim, document["claim"].get("status"), proof)
     matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from verified_uq.checker.intervals import INF, MINUS_INF, SIGNS, End, Interval
+from verified_uq.checker.intervals import INF, MINUS_INF, End, Interval
 from verified_uq.checker.ramps import BITS, FAR, WHOLE, above
 from verified_uq.checker.taylor import Model
 
@@ -55,13 +55,13 @@ class Band:
         self._lower, self._mirrored, self._limits = lower, mirrored, limits
         self._parabolas: dict[tuple[int, int], tuple[arb, list[arb]]] = {}
 
-    def apply(self, lift: Callable[[Interval], Any], x: Any, cap: Any = None) -> Any:
-        """In any arithmetic. The size of the function is never above `cap`."""
+    def apply(self, lift: Callable[[Interval], Any], x: Any, reach: Any = None) -> Any:
+        """In any arithmetic. Any enclosure of `reach` holds the value too."""
         lo, hi = -above(-x.bounds.lo), above(x.bounds.hi)
         ends = Interval(_end(self._lower.at(lo)), -_end(self._mirrored.at(-hi)))
         bounds = ends.meet(self._limits)
-        if cap and not bounds.bounded:
-            return (cap * lift(SIGNS)).meet(bounds)
+        if reach and not bounds.bounded:
+            return reach.meet(bounds)
         known = ends.lo is not MINUS_INF and ends.hi is not INF and -FAR < lo < hi - 9 < FAR - 9
         if not (known and isinstance(x, Model) and len(x.terms) > 1):
             return lift(bounds)

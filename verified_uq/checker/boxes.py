@@ -160,7 +160,7 @@ class Segment:
 
 Halves: TypeAlias = tuple[Segment | None, Segment | None]
 Box: TypeAlias = tuple[Segment, ...]
-Moves: TypeAlias = Mapping[str, Callable[[Box], Sequence[Box]]]
+Moves: TypeAlias = Mapping[str, Callable[[Box], Sequence[Box | None]]]
 
 
 def replaced(box: Box, segment: Segment) -> Box:
@@ -179,7 +179,7 @@ class Trees:
         by_name = {axis.name: axis for axis in axes}
         self._steps: list[tuple[Axis | None, Any]] = []
         for step in listed(steps, "steps"):
-            if step in (["faces"], ["ends"]):
+            if step in (["faces"], ["newton"], ["ends"]):
                 self._steps.append((None, step[0]))
             else:
                 kind, name, at = listed(step, "a step", 3)
@@ -202,7 +202,7 @@ class Trees:
         for token in tokens:
             require(open_boxes, "a tree runs on after its last box")
             require(0 <= token <= len(self._steps), "a tree has a step that is not in the table")
-            open_boxes += -1 if token == 0 else self._steps[token - 1][1] != "faces"
+            open_boxes += -1 if token == 0 else self._steps[token - 1][1] not in ("faces", "newton")
         require(not open_boxes, "a tree ends early, so a box is missing")
         require(len(tokens) * len(root) < 10**8, "a tree is too large")
         waiting: list[Box | None] = [root]

@@ -73,8 +73,8 @@ def prove(problem: Problem, claim: Interval, status: str | None, proof: Any) -> 
     elif proof.get("closed_form"):
         _prove_closed_form(Problem(problem.given, symbolic=True), claim, proof)
     elif "decomposition" in proof:
-        require(kind == "probability", "only a probability is decomposed")
-        prove_decomposed(problem, claim, proof, trees)
+        require(kind != "range", "a range is not decomposed")
+        prove_decomposed(problem, for_variance(kind, claim), proof, trees)
     elif kind == "range" or (kind != "probability" and not _is_random(problem)):
         spread = kind in ("variance", "std")
         require(
@@ -145,7 +145,7 @@ def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
         if kind == "probability"
         else derive.moment(problem.formula, kind != "mean")
     )
-    claim, possible = _for_variance(kind, claim), _POSSIBLE.get(kind, WHOLE)
+    claim, possible = for_variance(kind, claim), _POSSIBLE.get(kind, WHOLE)
     needed = Interval(
         MINUS_INF if claim.lo <= possible.lo else claim.lo,
         INF if claim.hi >= possible.hi else claim.hi,
@@ -153,7 +153,7 @@ def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
     _prove_range(form, problem.whole, needed, proof, Trees(proof.get("steps", []), problem.axes))
 
 
-def _for_variance(kind: str, claim: Interval) -> Interval:
+def for_variance(kind: str, claim: Interval) -> Interval:
     if kind != "std":
         return claim
     require(claim.hi >= 0, "the claim is false: a standard deviation is not negative")
@@ -172,7 +172,7 @@ def _prove_range(root: Node, whole: Box, claim: Interval, proof: Any, trees: Tre
 def _prove_statistic(
     problem: Problem, kind: str, claim: Interval, proof: Any, trees: Trees
 ) -> None:
-    root, claim = problem.formula, _for_variance(kind, claim)
+    root, claim = problem.formula, for_variance(kind, claim)
     statistic = _STATISTICS[kind](
         root, analyse(root, problem.whole, almost_surely=True), problem.density
     )

@@ -1,7 +1,7 @@
 """Inputs under a Gaussian copula, as formulas in independent normal scores (proofs/copula.md)."""
 
 from collections.abc import Callable, Collection, Sequence
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,19 +12,11 @@ from verified_uq.checker.evaluation import constant, order_of
 from verified_uq.checker.formulas import ONE, ZERO, Node, build, parse, substitute
 from verified_uq.checker.laws import STANDARDS, Piece, Z
 from verified_uq.checker.limits import listed, require, table
+from verified_uq.checker.reach import reach_of
 from verified_uq.checker.slices import Resolution
 from verified_uq.checker.tables import Tabulator
 
 Matrix = dict[str, dict[str, Node]]  # its lower triangle
-
-# A standard law exceeds this size, on each side, less often than the score s exceeds its own.
-# c is minus the logarithm of the mass that truncation keeps.
-_REACH = {
-    STANDARDS["normal"]: "3*abs(s)/2 + 2 + c",
-    STANDARDS["gumbel"]: "s^2 + 2 + c",
-    STANDARDS["gamma"]: "2*(s^2 + 2 + c + a)",
-    STANDARDS["weibull"]: "(s^2 + 2 + c)^(1/a)",
-}
 
 
 def correlations(entry: Any, used: Collection[str]) -> Matrix:
@@ -69,10 +61,9 @@ def at_score(pieces: Sequence[Piece], score: Node, resolution: Resolution) -> No
         return parse("a + (b - a)*((1 + erf(s/sqrt(2)))/2)", a=first.low, b=first.high, s=score)
     axis = Axis("x", 0, list(pieces), True, 2)
     support = axis.pieces_from(0, len(pieces)).bounds
-    band = Tabulator([axis], resolution).law("sum", [Z]).scored(resolution, support)
-    caps = [cap for piece in pieces if (cap := _cap(piece, score))]
-    capped = len(caps) == len(pieces) and not support.bounded
-    return build("band", score, *[reduce(Node.__add__, caps or [ZERO])] * capped, detail=band)
+    band = Tabulator([axis], resolution).law("sum", [Z], {}).scored(resolution, support)
+    reach = [] if support.bounded else [reach_of(Z, [axis], score)]
+    return build("band", score, *reach, detail=band)
 
 
 def _stepped(atoms: Sequence[Piece], score: Node) -> Node:
@@ -87,13 +78,3 @@ def _stepped(atoms: Sequence[Piece], score: Node) -> Node:
 
 def _probit(level: Node) -> arb:
     return -arb(2).sqrt() * (2 * constant(level).ball()).erfcinv()
-
-
-def _cap(piece: Piece, score: Node) -> Node | None:
-    if piece.low and piece.high:
-        return build("abs", piece.low) + build("abs", piece.high)
-    if piece.law not in _REACH:
-        return None
-    reach = parse(_REACH[piece.law], s=score, c=-piece.total, a=(*piece.shapes, ONE)[0])
-    size = build("abs", piece.location) + piece.scale * reach
-    return build("exp", size) if piece.exponential else size

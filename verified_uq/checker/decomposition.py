@@ -1,4 +1,4 @@
-"""A probability from tables, pivots and a core that is subdivided (proofs/decomposition.md)."""
+"""A probability or a moment from tables, pivots and a core (proofs/decomposition.md)."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -23,11 +23,12 @@ from verified_uq.checker.limits import (
     require,
     table,
 )
-from verified_uq.checker.moments import Chance
+from verified_uq.checker.moments import Chance, Mean, Variance
 from verified_uq.checker.pivots import Beyond, conditional_chance
 from verified_uq.checker.problem import Problem
 from verified_uq.checker.ramps import WHOLE, above
 from verified_uq.checker.ranges import extreme_faces
+from verified_uq.checker.reach import reach_of, somewhere
 from verified_uq.checker.regrouping import require_same
 from verified_uq.checker.slices import Resolution
 from verified_uq.checker.statistics import prove_cells
@@ -46,6 +47,7 @@ class Plan:
         self.problem, self.axes = problem, list(problem.axes)
         self.tables: dict[int, tuple[str, list[Node]]] = {}
         names, wholes = dict[str, Node](), dict[int, Node]()
+        self.wholes, self.is_event = wholes, problem.kind == "probability"
         for entry in listed(stated["tables"], "tables"):
             (op,) = table(entry, "a table", ["name"], _JOINS).keys() - {"name"}
             parts = [problem.read(text, **names) for text in listed(entry[op], op)]
@@ -55,7 +57,7 @@ class Plan:
             self.axes.append(Axis(entry["name"], index, [SCORE], True, 2))
             names[entry["name"]] = build("input", detail=index)
         self.formula = problem.read(stated["formula"], **names)
-        require_same(substitute(problem.formula, {}), substitute(self.formula, wholes))
+        require_same(problem.formula, substitute(self.formula, wholes))
 
         supports = [segment.bounds for segment in problem.whole]
         self.ranges = supports + [Program([w]).run(supports).values[w] for w in wholes.values()]
@@ -79,7 +81,14 @@ class Plan:
 
 
 def prove_decomposed(problem: Problem, claim: Interval, proof: Any, trees: Trees) -> None:
+    """For a standard deviation, the claim is about the variance."""
     plan, bulk = Plan(problem, proof["decomposition"]), problem.whole
+    tabulator = cache(partial(Tabulator, plan.axes))
+    if not plan.is_event:
+        require(not (plan.known or plan.pivots), "a moment has neither pivots nor known inputs")
+        (hints,) = listed(proof["partitions"], "partitions", 1)
+        _prove_attempt(plan, bulk, claim, hints, tabulator)
+        return
     for segment in problem.whole:
         if reach := proof["decomposition"].get("bulk", {}).get(segment.axis.name):
             require(segment.curve and segment.axis.random, "only a random curve has a bulk")
@@ -92,7 +101,6 @@ def prove_decomposed(problem: Problem, claim: Interval, proof: Any, trees: Trees
 
     moves = {"ends": partial(extreme_faces, problem.formula, problem.density)}
     cells = trees.leaves(proof.get("cells", "0"), bulk, random=False, moves=moves)
-    tabulator = cache(partial(Tabulator, plan.axes))
     for cell, hints in paired(cells, proof.get("partitions", []), "partitions"):
         whole = tuple(b if b.axis.random else a for a, b in zip(cell, problem.whole, strict=True))
         total, conditioned = ZERO, "slices" in hints
@@ -127,14 +135,16 @@ def _prove_attempt(
 ) -> None:
     """For every value that the known axes have in `box`."""
     table(hints, "a partition", [], _ATTEMPT)
-    for factor in () if claim.holds(UNIT) else _FINER:
+    for factor in () if plan.is_event and claim.holds(UNIT) else _FINER:
         resolution, WORK.get().boxes_left = (
             Resolution.read(hints["resolution"], factor),
             SPARE_BOXES,
         )
         chance, missing = _chance(plan, box, resolution, hints, tabulator(resolution))
         try:
-            return _prove_mean(plan, chance, _narrowed(claim, missing), hints)
+            return _prove_mean(
+                plan, chance, _narrowed(claim, missing) if plan.is_event else claim, hints
+            )
         except CertificateError:
             if factor == _FINER[-1]:
                 raise
@@ -144,18 +154,23 @@ def _prove_attempt(
 def _chance(
     plan: Plan, box: Box, resolution: Resolution, hints: Any, tabulator: Tabulator
 ) -> tuple[Node, fmpq]:
-    """The probability given the core, and the mass on which a table may lack a value."""
-    values = {k: build("within", detail=box[k].bounds) for k in axes_of(plan.known)}
+    """What to integrate over the core, and the mass on which a table may lack a value."""
+    known, values = {k: box[k].bounds for k in axes_of(plan.known)}, dict[int, Node]()
     laws, domain = dict[int, Law](), list(plan.ranges)
     alone = {k: ("sum", [build("input", detail=k)]) for k in axes_of(plan.pivots)}
     for k, (op, parts) in sorted((alone | plan.tables).items()):
         need = hints.get("needs", {}).get(plan.axes[k].name)
         ends = need and read_interval(*listed(need, "a need", 2))
         window = (above(ends.lo), above(ends.hi)) if ends else None
-        laws[k] = tabulator.law(op, [substitute(part, values) for part in parts], window)
+        laws[k] = tabulator.law(op, [substitute(part, values) for part in parts], known, window)
         if k not in alone:  # from here on, its axis stands for its normal score
-            band = laws[k].scored(resolution, plan.ranges[k])
-            values[k], domain[k] = build("band", build("input", detail=k), detail=band), LINE
+            band, score = laws[k].scored(resolution, plan.ranges[k]), build("input", detail=k)
+            outermost = not plan.is_event and plan.formula.axes >> k & 1
+            reach = [reach_of(plan.wholes[k], plan.axes, score)] if outermost else []
+            values[k], domain[k] = build("band", score, *reach, detail=band), LINE
+    values |= {k: somewhere(bounds) for k, bounds in known.items()}
+    if not plan.is_event:  # a reach has doubts wherever a table may lack a value
+        return substitute(plan.formula, values), fmpq(0)
 
     band_of = cache(lambda pivot, upward, strict: laws[pivot].tail(upward, strict))
 
@@ -183,5 +198,6 @@ def _prove_mean(plan: Plan, chance: Node, claim: Interval, hints: Any) -> None:
     ]
     whole, root = tuple(a.pieces_from(0, len(a.pieces)) for a in axes), compacted(chance, used)
     facts = analyse(root, whole, almost_surely=True)
-    statistic = Chance(root, facts, density and compacted(density, used))
+    kind = Chance if plan.is_event else Mean if plan.problem.kind == "mean" else Variance
+    statistic = kind(root, facts, density and compacted(density, used))
     prove_cells(statistic, whole, claim, hints, Trees(steps, axes), {})

@@ -45,6 +45,7 @@ def analyse(root: Node, whole: Box, almost_surely: bool) -> Facts:
             or (op in ("mul", "inverse", "sqrt", "cbrt", "abs", "ipow") and all(signs))
             or (op == "pow" and signs[0])
             or (op == "choose" and all(signs[1:]))
+            or (op == "band" and any(signs[1:]))
             or (op == "max" and any(signs))
             or (op == "add" and any(signs) and all(ranges[arg].lo >= 0 for arg in args))
             or (op == "neg" and args[0].op == "max" and all(-a in positive for a in args[0].args))

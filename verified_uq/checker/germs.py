@@ -92,6 +92,8 @@ class Germ:
                     (c + d * (UNIT if any(e.hi > 0 for e in excess) else ONE), larger),
                     summed,
                 )
+        if (a[0] * b[0]).lo > 0:  # terms of one sign cannot cancel
+            return Germ(bounds, (a[0] + b[0], _each(Interval.hull, a[1], b[1])), summed)
         rates = {
             g: Interval.at(e.hi) if e.bounded else e
             for g, e in _each(Interval.maximum, a[1], b[1]).items()

@@ -1,18 +1,20 @@
 """Proving that a formula has a value, that it has none, or that it is bounded (proofs/range.md)."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 from flint import fmpq
 
 from verified_uq.checker import formulas
-from verified_uq.checker.boxes import Box, Segment, Trees, replaced, splits
+from verified_uq.checker.boxes import Box, Moves, Segment, Trees, replaced, splits
 from verified_uq.checker.derivatives import gradient, slope_along
 from verified_uq.checker.evaluation import Facts, Program, Run, constant
 from verified_uq.checker.facts import analyse, bernstein_bounds
 from verified_uq.checker.formulas import COMPARISONS, Node, in_order
 from verified_uq.checker.intervals import INF, WHOLE, ZERO, End, Interval, rational, rough
 from verified_uq.checker.limits import listed, require, spend
+from verified_uq.checker.newton import Newton
 from verified_uq.checker.taylor import Model
 
 
@@ -53,7 +55,11 @@ class Descent:
         self._value, self._slopes = Program([root], facts), Program([root, *self._gradient], facts)
 
     def prove(self, trees: Trees, tree: str) -> None:
-        moves = {"faces": lambda box: [_face(box, self._slopes_on(box))]}
+        newton, level = cache(lambda: Newton(self._root, len(self._whole))), self._level
+        moves: Moves = {
+            "faces": lambda box: [_face(box, self._slopes_on(box))],
+            "newton": lambda box: [None if newton().bound(box, level) >= level else box],
+        }
         _search(trees.leaves(tree, self._whole, moves=moves), self._remains)
 
     def _slopes_on(self, box: Box) -> list[Interval]:

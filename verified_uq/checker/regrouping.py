@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq
 
-from verified_uq.checker.formulas import COMPARISONS, ONE, PARTIAL, ZERO, Node, in_order
+from verified_uq.checker.formulas import COMPARISONS, ONE, PARTIAL, ZERO, Node, in_order, substitute
 from verified_uq.checker.limits import require, spend
 
 Product = frozenset[tuple[int, int]]  # atoms by number, with their powers
@@ -22,6 +22,7 @@ _ONE: Product = frozenset()
 def require_same(original: Node, regrouped: Node) -> None:
     """Wherever `regrouped` has a value, `original` has the same."""
     forms = _Forms()
+    original, regrouped = (substitute(node, {}) for node in (original, regrouped))  # for tangents
     same = forms.of(original, clearing=False) == forms.of(regrouped, clearing=True)
     require(same, "the regrouped formula is not the question's")
 

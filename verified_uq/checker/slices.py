@@ -39,7 +39,9 @@ class Resolution(NamedTuple):
         return Resolution(math.ceil(fineness / max(variables - 1, 1) ** 2), self.depth)
 
 
-def sliced(pieces: Sequence[Piece], resolution: Resolution, axis: int) -> list[tuple[int, Model]]:
+def sliced(
+    pieces: Sequence[Piece], resolution: Resolution, axis: int, order: int
+) -> list[tuple[int, Model]]:
     """On a part with each mass, the input is its model at a uniform coordinate."""
     slices = []
     for piece in pieces:
@@ -52,10 +54,14 @@ def sliced(pieces: Sequence[Piece], resolution: Resolution, axis: int) -> list[t
         program = Program([piece.value])
         for mass, centre, radius, z in _standard_slices(standard, resolution):
             model = (
-                Model({0: centre, monomial(axis): radius}, z, 2) if z.bounded else Model.constant(z)
+                Model({0: centre, monomial(axis): radius}, z, order)
+                if z.bounded
+                else Model.constant(z)
             )
             x = program.run([model], Model.constant).values[piece.value]
-            slices.append((mass * weight >> BITS, Model(x.terms, x.bounds.meet(piece.support), 2)))
+            slices.append(
+                (mass * weight >> BITS, Model(x.terms, x.bounds.meet(piece.support), order))
+            )
     return slices
 
 

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
@@ -13,15 +13,15 @@ from flint import arb, ctx
 from verified_uq.checker.bands import Band, Floor
 from verified_uq.checker.boxes import Axis
 from verified_uq.checker.evaluation import Program
-from verified_uq.checker.formulas import Node, axes_of, compacted
-from verified_uq.checker.intervals import UNIT, Interval
+from verified_uq.checker.formulas import Node, axes_of, build, substitute
+from verified_uq.checker.intervals import UNIT, End, Interval, rough
 from verified_uq.checker.laws import STANDARDS, Piece
 from verified_uq.checker.limits import require
 from verified_uq.checker.ramps import BITS, FAR, WHOLE, Ramp, Ramps, Window, above, added, extreme
 from verified_uq.checker.slices import Resolution, sliced
 from verified_uq.checker.taylor import Model, monomial
 
-_MOST_SLICES = 3_000_000
+_MOST_SLICES, _MOST_WIDE = 3_000_000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,13 +108,23 @@ class Tabulator:
         # Many parts often have one law, and then so do their partial sums.
         self._evaluated = cache(self._evaluate)
 
-    def law(self, op: str, parts: Sequence[Node], need: Window | None = None) -> Law:
-        """No two parts may share an axis. A sum is resolved only as far as `need` asks."""
-        laws = (tuple(tuple(self._axes[k].pieces) for k in axes_of(p.axes)) for p in parts)
-        operands = [
-            self._evaluated(compacted(part, part.axes), own, op == "product")
-            for part, own in zip(parts, laws, strict=True)
-        ]
+    def law(
+        self,
+        op: str,
+        parts: Sequence[Node],
+        known: Mapping[int, Interval],
+        need: Window | None = None,
+    ) -> Law:
+        """Parts may share only `known` axes. A sum is resolved as far as `need` asks."""
+        operands = []
+        for part in parts:
+            random, fixed = ([k for k in axes_of(part.axes) if (k in known) == x] for x in (0, 1))
+            inputs = {old: build("input", detail=k) for k, old in enumerate(random + fixed)}
+            laws = tuple(tuple(self._axes[k].pieces) for k in random)
+            ranges = tuple((known[k].lo, known[k].hi) for k in fixed)
+            operands.append(
+                self._evaluated(substitute(part, inputs), laws, ranges, op == "product")
+            )
         missing = sum(WHOLE - sum(operand.mass.values()) for operand in operands)
         if op == "max":
             while len(operands) > 1:
@@ -126,13 +136,31 @@ class Tabulator:
             return Law(_signed(whole, 1), _signed(whole, -1), missing)
         return Law(whole.ramps[1, 1], whole.ramps[1, -1], missing)
 
-    def _evaluate(self, root: Node, laws: Sequence[Sequence[Piece]], factor: bool) -> _Operand:
+    def _evaluate(
+        self,
+        root: Node,
+        laws: Sequence[Sequence[Piece]],
+        ranges: Sequence[tuple[End, End]],
+        factor: bool,
+    ) -> _Operand:
         resolution, program = self._resolution.for_block(len(laws) or 1), Program([root])
-        axes = [sliced(law, resolution, axis) for axis, law in enumerate(laws)]
+        constants = [Model.constant(Interval(*ends)) for ends in ranges]
+        wide = [
+            k
+            for k, x in enumerate(constants)
+            if 1e-10 * abs(rough(x.bounds.hi)) < rough(x.bounds.width) < math.inf
+        ]
+        for k in wide if len(wide) <= _MOST_WIDE else ():  # as variables, their uses can cancel
+            lo, hi = map(arb, ranges[k])
+            terms = {0: (lo + hi) / 2, monomial(len(laws) + k): (hi - lo) / 2}
+            constants[k] = Model(terms, constants[k].bounds, 3)
+        axes = [sliced(law, resolution, axis, 3 if wide else 2) for axis, law in enumerate(laws)]
         require(math.prod(map(len, axes)) <= _MOST_SLICES, "a table is too large")
         mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramp]]()
         for block in itertools.product(*axes):
-            values, states = program.run([model for _, model in block], Model.constant)
+            values, states = program.run(
+                [*(model for _, model in block), *constants], Model.constant
+            )
             share = reduce(lambda total, part: total * part[0] >> BITS, block, WHOLE)
             if not states[root].doubts:
                 x, sign = values[root], 1
@@ -180,12 +208,12 @@ class Tabulator:
             low, high = operand.main.bulk(WHOLE // 50)
             return high - low, next(serial), operand
 
-        serial, rough = itertools.count(), [x for x in operands if not x.main.smoothness[0]]
+        serial, lumpy = itertools.count(), [x for x in operands if not x.main.smoothness[0]]
         heap = sorted(entry(x) for x in operands if x.main.smoothness[0])
         while len(heap) > 1:
             heapq.heappush(heap, entry(merge(heapq.heappop(heap)[2], heapq.heappop(heap)[2])))
-        atomic = [x for x in rough if x.main.is_atomic]
-        rest = [x for x in rough if x not in atomic] + ([reduce(merge, atomic)] if atomic else [])
+        atomic = [x for x in lumpy if x.main.is_atomic]
+        rest = [x for x in lumpy if x not in atomic] + ([reduce(merge, atomic)] if atomic else [])
         return reduce(merge, [*(last[2] for last in heap), *rest])
 
 

@@ -1,20 +1,17 @@
 """Quantiles and CDFs, from nested proofs of probabilities (proofs/thresholds.md)."""
 
-from collections.abc import Callable
 from typing import Any
 
 from verified_uq.checker.claims import read_claim
 from verified_uq.checker.evaluation import constant
 from verified_uq.checker.formulas import parse
 from verified_uq.checker.intervals import INF, MINUS_INF, ONE, Interval, rational
-from verified_uq.checker.limits import SPARE_BOXES, WORK, listed, require, table
+from verified_uq.checker.limits import listed, require, table
+from verified_uq.checker.parts import Check
 from verified_uq.checker.problem import Problem
 
 
-def prove_by_thresholds(
-    document: Any, problem: Problem, claim: Interval, check: Callable[[Any], object]
-) -> None:
-    """`check` proves a whole certificate, or raises."""
+def prove_by_thresholds(document: Any, problem: Problem, claim: Interval, check: Check) -> None:
     require("status" not in document["claim"], f"a {problem.kind} has no status to claim")
     known = []  # a threshold, whether it is left out, and the probability below it
     for step in listed(document["proof"].get("thresholds", []), "thresholds"):
@@ -22,9 +19,7 @@ def prove_by_thresholds(
         at, relation, chance = rational(step["at"]), step["relation"], read_claim(step["claim"])
         require(relation in ("<", "<=", ">", ">="), "a threshold has an unknown relation")
         event = {"question": {"probability": f"({problem.text}) {relation} {at}"}}
-        nested = {"problem": document["problem"] | event, "claim": step["claim"]}
-        WORK.get().boxes_left = SPARE_BOXES
-        check(document | nested | {"proof": step["proof"]})
+        check(event, step["claim"], step["proof"])
         if relation[0] == ">":
             chance = Interval(ONE.lo - chance.hi, ONE.lo - chance.lo)
         known.append((at, relation in ("<", ">="), chance))

@@ -88,6 +88,7 @@ def _positive_nodes(program: Program, ranges: Mapping[Node, Span]) -> set[Node]:
             or kind == "exp"
             or (kind in ("mul", "div", "min", "sqrt", "cbrt", "abs", "ipow") and all(signs))
             or (kind == "pow" and signs[0])
+            or (kind == "band" and any(signs[1:]))
             or (kind == "max" and any(signs))
             or (kind == "choose" and all(signs[1:]))
             or (kind == "add" and any(signs) and all(ranges[arg].lo >= 0 for arg in node.args))

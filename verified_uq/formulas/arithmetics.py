@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -67,7 +67,7 @@ def on_spans(node: Node, args: Sequence[Span]) -> Span:
     if node.op == "tail":
         return special.at_corners(node.detail, *args)
     if node.op == "band":
-        return Band.on_span(node.detail, args[0])
+        return reduce(Span.meet, args[1:], Band.on_span(node.detail, args[0]))
     result: Span = _operate(node, args, spans.power, lambda name, x: special.ON_SPANS[name](x))
     return result
 
@@ -85,7 +85,7 @@ class Natural:
         if node.op == "tail":
             return special.by_spans(partial(special.at_corners, node.detail), *args)
         if node.op == "band":
-            return Band.__call__(node.detail, args[0])
+            return reduce(Intervals.meet, args[1:], Band.__call__(node.detail, args[0]))
         result: Intervals = _operate(
             node, args, elementary.power, lambda name, x: special.ON_DOUBLES[name](x)
         )
@@ -147,7 +147,13 @@ class Taylors:
 
     def operate(self, node: Node, args: Sequence[Taylor]) -> Taylor:
         if node.op == "band":
-            return Band.on_model(node.detail, args[0])
+            model = Band.on_model(node.detail, args[0])
+            if len(args) == 1:
+                return model
+            reached = Taylor.constant(
+                self.basis, model.bounds.meet(args[1].bounds), args[0].shares()
+            )
+            return model.where(model.bounds.bounded, reached)
         if node.op == "tail":
             bounds = Natural(self.count).operate(node, [arg.bounds for arg in args])
             shares = shares_of(np.sum([arg.shares() for arg in args], axis=0))

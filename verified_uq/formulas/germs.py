@@ -174,7 +174,7 @@ class Germs:
         if op == "pow" and a.bounds.lo > 0:
             return _applied("exp", _multiplied(b, _applied("log", a, _log(a.bounds))), bounds)
         if op == "band" and len(args) > 1 and not bounds.bounded:
-            return germ(bounds, (b.product[0].hull(-b.product[0]), b.product[1]))
+            return germ(bounds, b.product, b.sum)
         if op in ("min", "max"):
             low, high = (a, b) if a.bounds.hi <= b.bounds.lo else (b, a)
             decided = low.bounds.hi <= high.bounds.lo

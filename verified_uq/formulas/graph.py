@@ -133,9 +133,9 @@ def tail(chance: Callable[..., arb], *args: Node) -> Node:
     return _make("tail", *args, detail=chance)
 
 
-def band(table: Hashable, argument: Node, *cap: Node) -> Node:
-    """A function that never falls, which `table` encloses. `cap` is never below its size."""
-    return _make("band", argument, *cap, detail=table)
+def band(table: Hashable, argument: Node, *reach: Node) -> Node:
+    """A function that never falls, which `table` encloses. So does any enclosure of `reach`."""
+    return _make("band", argument, *reach, detail=table)
 
 
 ZERO, ONE, PI = number(0), number(1), _make("pi")

@@ -91,7 +91,7 @@ class Growths:
         if kind == "abs":
             return a.value.hull(-a.value), a.log_size
         if kind == "band" and len(node.args) > 1:
-            return None, self._only_above(b.log_size.hi)
+            return b.value, b.log_size.where(b.bounds.lo >= 0, self._only_above(b.log_size.hi))
         if kind == "exp":
             return None, a.value
         if kind == "log":

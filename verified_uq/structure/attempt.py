@@ -23,19 +23,20 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import Facts
 from verified_uq.result import Enclosure
 from verified_uq.structure.conditional import Conditional
+from verified_uq.structure.finer import FINEST, STALLED
 from verified_uq.structure.grouping import Table
 from verified_uq.structure.laws import Law
 from verified_uq.structure.pivots import Beyond, Solved, Unsolvable
 from verified_uq.structure.plan import Plan, Planner
 from verified_uq.structure.ramps import WHOLE
+from verified_uq.structure.reach import somewhere
 from verified_uq.structure.restating import SCORE, Restatement
 from verified_uq.structure.slices import Resolution
-from verified_uq.structure.tables import Tabulator
+from verified_uq.structure.tables import Leaf, Tabulator
 
 FIRST = Resolution(6, 28)
-_FINEST, _DEEPEST = 30_000, 200
+_DEEPEST, _MOST_WIDE = 200, 3
 NO_VALUE = "More computing would not help: the gap is the mass on which there may be no value."
-STALLED = "Stopped because finer grids no longer narrow the gap, as with ties or heavy tails."
 
 
 class Workshop:
@@ -56,8 +57,10 @@ class Workshop:
         bounds: Enclosure,
         resolution: Resolution,
         need: Enclosure | None,
+        ranges: tuple[tuple[str, Enclosure], ...],
     ) -> Law:
-        return Tabulator(self.leaves, resolution, self.budget).law(op, parts, bounds, need)
+        leaves: dict[str, Leaf] = {**self.leaves, **{n: Span.between(*ends) for n, ends in ranges}}
+        return Tabulator(leaves, resolution, self.budget).law(op, parts, bounds, need)
 
 
 class Attempt:
@@ -67,9 +70,7 @@ class Attempt:
         self._shop, self.resolution, plan = shop, resolution, shop.plan
         self._restated = restated = shop.restated(resolution)
         self._domain = shop.planner.domain(plan.tables, restated.meanings)
-        self._values = {
-            name: graph.band(Band.level(*ends), graph.ZERO) for name, ends in known.items()
-        }
+        self._known, self._values = known, {name: somewhere(*ends) for name, ends in known.items()}
         self._laws: dict[str, Law] = {}
         self._tails: dict[tuple[str, bool, bool], Band] = {}
         self._needs: dict[str, Enclosure] = {}
@@ -108,13 +109,26 @@ class Attempt:
                 found, proof=partial(_proof, found, self.resolution, self._needs)
             )
 
-    def _concrete(self, node: Node) -> Node:
-        return graph.substitute(graph.substitute(node, self._restated.meanings), self._values)
+    def _concrete(self, node: Node, in_table: bool = False) -> Node:
+        """In a table, a few wide constants stay variables, so that their uses can cancel."""
+        node = graph.substitute(node, self._restated.meanings)
+        ranges = ((name, self._known[name]) for name in node.inputs & self._known.keys())
+        wide = {name for name, (lo, hi) in ranges if 1e-9 * abs(hi) < hi - lo < math.inf}
+        kept = wide if in_table and len(wide) <= _MOST_WIDE else set()
+        return graph.substitute(
+            node, {n: self._values[n] for n in node.inputs - kept if n in self._values}
+        )
 
     def _tabulated(self, table: Table) -> Law:
-        parts, need = tuple(map(self._concrete, table.parts)), self._needs.get(table.name)
+        parts, need = (
+            tuple(self._concrete(p, True) for p in table.parts),
+            self._needs.get(table.name),
+        )
+        ranges = tuple(e for e in self._known.items() if any(e[0] in part.inputs for part in parts))
         bounds = self._domain.ranges[table.name].doubles()
-        self._laws[table.name] = self._shop.law(table.op, parts, bounds, self.resolution, need)
+        self._laws[table.name] = self._shop.law(
+            table.op, parts, bounds, self.resolution, need, ranges
+        )
         return self._laws[table.name]
 
     def _chance(self) -> Node:
@@ -210,8 +224,8 @@ class Refining:
             return Resolution(fineness, min(max(deeper, depth + depth // 2), _DEEPEST))
         self._setbacks = self._setbacks + 1 if floor > 0.8 * self._last_floor else 0
         hopeless = 2 * attempt.missing > 0.3 * floor
-        if self._setbacks > (0 if hopeless else 2) or fineness >= _FINEST or upper < 1e-55:
+        if self._setbacks > (0 if hopeless else 2) or fineness >= FINEST or upper < 1e-55:
             self.obstacle = NEAR_ZERO if upper < 1e-55 else NO_VALUE if hopeless else STALLED
             return None
         factor = min(max(1.05 * math.sqrt(floor / target), 1.3), 2 if floor > 0.5 * upper else 4)
-        return Resolution(min(2 * math.ceil(fineness * factor / 2), _FINEST), deeper)
+        return Resolution(min(2 * math.ceil(fineness * factor / 2), FINEST), deeper)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from flint import arb
 
 from verified_uq.arithmetic.balls import accurately, doubles_around
 from verified_uq.arithmetic.decimals import printable_ends
-from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.arithmetic.intervals import Flags, Floats, Intervals
 from verified_uq.certified.anytime import PRECISION, Budget, Goal, Progress, Steps, Stop
 from verified_uq.certified.boxes import Geometry, clustered
 from verified_uq.certified.hints import Hints, Proof
@@ -89,13 +89,17 @@ class _Search:
             if not solve.obstacle:
                 solve.improve(allowance)
             return solve.obstacle
-        point = self._point(cell)
+        point = self._point(cell, side)
         # A wide cell has a gap of its own, so it is worked on only as far as its point was.
         effort = point.solve.rounds >= solve.rounds
         for own, worthwhile in ((point.solve, True), (solve, effort)):
             if worthwhile and not own.obstacle and own.progress.gap > wanted:
                 own.improve(wanted)
                 return None
+        if self._free.sum() > 1 and point.solve.resolution > solve.resolution:
+            finer = self._cell(cell.box, cell.number, point.solve.resolution)
+            self.cells[self.cells.index(cell)] = finer
+            return None
         widths = self._geometry.relative_widths(cell.box) * self._free
         if (axis := self._geometry.best_axis(cell.box, widths))[0] < 0:
             return point.solve.obstacle or PRECISION
@@ -107,14 +111,32 @@ class _Search:
         self.cells = [*(other for other in self.cells if other is not cell), *new]
         return None
 
-    def _point(self, cell: _Cell) -> _Cell:
-        """Its centre; but where it touches just one end of a constant's range, that end."""
+    def _point(self, cell: _Cell, side: int) -> _Cell:
+        """Its centre, but at an end of each range that it touches; or the likeliest corner."""
         box, whole = cell.box, self._geometry.whole
         first, last = box.lo == whole.lo, box.hi == whole.hi
-        place = np.where(first == last, box.middle, np.where(first, box.lo, box.hi))
+        places = [np.where(first == last, box.middle, np.where(first, box.lo, box.hi))]
+        corner = np.where(self._rises == bool(side), whole.hi, whole.lo)
+        if ((box.lo <= corner) & (corner <= box.hi))[self._free].all():
+            places.append(corner)
+        points = [self._at(place, box, cell.solve.resolution) for place in places]
+        return min(points, key=lambda point: point.outer(side) + point.inner(side))
+
+    @cached_property
+    def _rises(self) -> Flags:
+        """Whether the probability seems to rise with each constant."""
+        whole, rises = self._geometry.whole, np.zeros(self._free.shape, dtype=bool)
+        for row in np.flatnonzero(self._free) if self._free.sum() > 1 else ():
+            own = (np.arange(len(rises)) == row)[:, None]
+            ends = (np.where(own, end, whole.middle) for end in whole.ends)
+            low, high = (self._at(place, self.leading(1).box, FIRST) for place in ends)
+            rises[row] = high.outer(1) < low.outer(1)
+        return rises
+
+    def _at(self, place: Floats, box: Intervals, start: Resolution) -> _Cell:
         point = self._geometry.points(place).where(self._free, box)
         if (key := point.ends.tobytes()) not in self.points:
-            self.points[key] = self._cell(point, -1, cell.solve.resolution)
+            self.points[key] = self._cell(point, -1, start)
         return self.points[key]
 
     def extremisers(self) -> Callable[[], tuple[list[Box], list[Box]]]:

@@ -115,6 +115,13 @@ def text_of(formula: Node) -> str:
     return full_text(formula, {graph.variable(name): quoted(name) for name in formula.inputs})
 
 
+def fresh_name(count: int, taken: Collection[str]) -> str:
+    name = f"#{count + 1}"
+    while name in taken:
+        name = f"#{name}"
+    return name
+
+
 def chain_of(node: Node) -> str:
     return _CHAINS[node.op]
 
@@ -151,9 +158,7 @@ class Grouping:
         return {source for name in node.inputs for source in self._sources.get(name, ())}
 
     def add(self, op: str, parts: Sequence[Node]) -> Node:
-        name = f"#{len(self.tables) + 1}"
-        while name in self._taken:
-            name = f"#{name}"
+        name = fresh_name(len(self.tables), self._taken)
         self.tables.append(Table(name, op, parts))
         self._sources[name] = [name]
         return graph.variable(name)

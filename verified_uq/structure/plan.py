@@ -1,5 +1,6 @@
 """Choosing how to take an event apart. A checker confirms the choice (proofs/decomposition.md)."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from verified_uq.certified.space import Continuous, Space
 from verified_uq.formulas import graph
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import Node
-from verified_uq.formulas.program import Facts
+from verified_uq.formulas.program import COMPARISONS, Facts
 from verified_uq.inputs import standard
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
@@ -52,6 +53,12 @@ class Plan:
     given: Sequence[str]  # random inputs that are conditioned on
     cost: float
 
+    @property
+    def is_useful(self) -> bool:
+        """Not if a table has dropped out, as in 0*table: it may lack a value."""
+        used = self.formula.inputs.union(*(part.inputs for t in self.tables for part in t.parts))
+        return bool(self.tables or self.pivots) and all(table.name in used for table in self.tables)
+
     def stated(self) -> dict[str, Any]:
         tables = [
             {"name": table.name, table.op: list(map(text_of, table.parts))} for table in self.tables
@@ -74,7 +81,8 @@ class Planner:
         self._kept = {p for law in used.values() if isinstance(law, PBox) for p in law.parameters}
         self._unknown = [axis.name for axis in self.space.unknown]
         self._barred = {*self._weighted, *self._unknown}
-        self.pinned, self.bulk = self._pins()
+        self._is_event = question.formula.is_event
+        self.pinned, self.bulk = self._pins() if self._is_event else ({}, None)
 
     @cached_property
     def _influence(self) -> Counter[str]:
@@ -112,7 +120,7 @@ class Planner:
     def ranked(self) -> list[Plan]:
         """The best plan; but before it one with ratios, which fails if a divisor changes sign."""
         plain, bold = self._best(self.question.formula), self.question.formula
-        if plain.cost > _WORTH_A_RATIO:
+        if plain.cost > _WORTH_A_RATIO and self._is_event:
             bold = with_ratios(bold, self._sources(self.pinned), self._barred, self._typical)
         if bold is not self.question.formula and (plan := self._best(bold)).cost < plain.cost:
             return [plan, plain]
@@ -143,7 +151,7 @@ class Planner:
         free = [n for n in self._unknown if n not in self.pinned and n not in self._kept]
         for largest in _BLOCKS:
             yield self._plan(formula, largest, (), ())
-            if free:
+            if free and self._is_event:
                 yield self._plan(formula, largest, free, ())
         uses = Counter(
             name
@@ -152,7 +160,7 @@ class Planner:
             if len(arg.inputs) == 1 < len(node.inputs)
             for name in arg.inputs & self.leaves.keys()
         )
-        repeated = [name for name, count in uses.most_common(2) if count > 1]
+        repeated = [name for name, count in uses.most_common(2) if count > 1 and self._is_event]
         for count in range(1, len(repeated) + 1):
             yield self._plan(formula, 1, free, repeated[:count])
 
@@ -164,7 +172,7 @@ class Planner:
             self._sources({*self.pinned, *absorbed, *given}),
         )
         grouping = Grouping(Outline(formula, sources), self._barred, largest, self._restated.inputs)
-        pivots = self._pivots(grouping)
+        pivots = self._pivots(grouping) if self._is_event else []
         left = grouping.variables_of(grouping.formula)
         core = sorted(left.difference(pivots, self._unknown))
         inside = {
@@ -185,7 +193,13 @@ class Planner:
             owned = {name for part in table.parts for name in grouping.variables_of(part)}
             influence[table.name] = sum(influence.get(name, 0.0) for name in owned)
         candidates = grouping.variables_of(grouping.formula) - self._barred
-        ranked = sorted(candidates, key=lambda name: (-influence.get(name, 0.0), name))
+        # A variable in many comparisons would keep every other from being a pivot in them.
+        comparisons = (n for n in graph.in_order([grouping.formula]) if n.op in COMPARISONS)
+        uses = Counter(name for node in comparisons for name in grouping.variables_of(node))
+        crowding = {
+            n: uses[n] if influence.get(n, 0.0) >= _FEEBLE else math.inf for n in candidates
+        }
+        ranked = sorted(candidates, key=lambda n: (crowding[n], -influence.get(n, 0.0), n))
         pivots, before, total = list[str](), (grouping.formula, len(grouping.tables)), 0.0
         for name in ranked[:_MOST_PIVOT_TRIALS]:
             self._budget.check()

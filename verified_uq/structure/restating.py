@@ -1,11 +1,12 @@
 """Writing tied inputs and p-boxes as formulas in independent, fixed laws (proofs/copula.md)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cmp_to_key, partial, reduce
+from functools import cmp_to_key, partial
 
 from flint import arb
 
+from verified_uq.arithmetic.bands import Band
 from verified_uq.certified.anytime import Budget
 from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
@@ -17,6 +18,7 @@ from verified_uq.inputs.distributions import Distribution, Normal
 from verified_uq.inputs.pbox import PBox, fixed_form
 from verified_uq.inputs.pieces import Atom, Curve, Plain, Weighted, support_of
 from verified_uq.question import Input, Question
+from verified_uq.structure.reach import reach_of
 from verified_uq.structure.slices import Resolution
 from verified_uq.structure.tables import Tabulator
 
@@ -32,6 +34,7 @@ class Restatement:
     ) -> None:
         self.inputs: dict[str, Input] = dict(question.inputs)
         self.meanings: dict[str, Node] = {}
+        self.quantiles: dict[tuple[Weighted, ...], Band] = {}  # those that had to be tabulated
         self._resolution, self._budget = resolution, budget
         for rows in question.ties():
             own = {name: self._add(f"{name}~", SCORE) for name in rows}
@@ -77,15 +80,14 @@ class Restatement:
             if coordinate.law == standard.Uniform() and curve.low and curve.high:
                 share = (1 + call("erf", score / _ROOT_TWO)) / 2
                 return curve.low + (curve.high - curve.low) * share
-        support, tabulator = (
-            support_of(pieces),
-            Tabulator({"x": pieces}, self._resolution, self._budget),
-        )
-        law = tabulator.law("sum", [graph.variable("x")], support.doubles())
-        caps = [_cap(piece, score) for _, piece in pieces]
-        known = [cap for cap in caps if cap]
-        cap = [reduce(graph.add, known)] if known == caps and not support.bounded else []
-        return graph.band(law.scored(self._resolution), score, *cap)
+        support, x, leaves = support_of(pieces), graph.variable("x"), {"x": pieces}
+        if (key := tuple(pieces)) not in self.quantiles:
+            law = Tabulator(leaves, self._resolution, self._budget).law(
+                "sum", [x], support.doubles()
+            )
+            self.quantiles[key] = law.scored(self._resolution)
+        reach = [] if support.bounded else [reach_of(x, leaves, score)]
+        return graph.band(self.quantiles[key], score, *reach)
 
 
 def _unweighted(given: Input, z: Node) -> tuple[list[Weighted], Node] | None:
@@ -113,23 +115,3 @@ def _stepped(atoms: Sequence[tuple[Node, Node]], score: Node) -> Node:
 
 def _probit(level: Node) -> arb:
     return -arb(2).sqrt() * (2 * ball_of(level)).erfcinv()
-
-
-def _cap(piece: Atom | Curve, score: Node) -> Node | None:
-    """A size that the piece exceeds, on each side, less often than the score's own is exceeded."""
-    ends = (piece.value,) * 2 if isinstance(piece, Atom) else (piece.low, piece.high)
-    if ends[0] and ends[1]:
-        return call("abs", ends[0]) + call("abs", ends[1])
-    assert isinstance(piece, Curve)
-    law, cut = piece.coordinate.law, graph.computed(lambda: -piece.coordinate.total().log())
-    rarity = score**2 + 2 + cut
-    reaches: Mapping[type, Node] = {
-        standard.Normal: 3 * call("abs", score) / 2 + 2 + cut,
-        standard.Gumbel: rarity,
-        standard.Gamma: 2 * sum(law.shapes, rarity),
-        standard.Weibull: rarity ** (1 / sum(law.shapes, ZERO)) if law.shapes else ZERO,
-    }
-    if (reach := reaches.get(type(law))) is None:
-        return None
-    size = call("abs", piece.location) + piece.scale * reach
-    return call("exp", size) if piece.exponential else size

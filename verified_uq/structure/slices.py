@@ -33,7 +33,7 @@ class Resolution(NamedTuple):
 
     @staticmethod
     def for_tolerance(rtol: float) -> "Resolution":
-        return Resolution(math.ceil(math.sqrt(30 / min(max(rtol, 2e-6), 0.03))), 64)
+        return Resolution(math.ceil(math.sqrt(30 / min(max(rtol or 1e-3, 1e-5), 0.03))), 64)
 
     @property
     def tail(self) -> float:
@@ -55,18 +55,19 @@ class Slices:
 
     mass: Exact
     model: Taylor
+    axes: int = 1  # of the model; any others are constants
 
     def take(self, chosen: Integers) -> "Slices":
         model = self.model
         rows = np.ascontiguousarray(model.rows[:, chosen])
-        return Slices(self.mass[chosen], Taylor(model.basis, rows, model.bounds[chosen]))
+        return Slices(self.mass[chosen], Taylor(model.basis, rows, model.bounds[chosen]), self.axes)
 
     @staticmethod
     def join(parts: Sequence["Slices"]) -> "Slices":
         rows = np.concatenate([part.model.rows for part in parts], axis=1)
         bounds = Intervals(np.concatenate([part.model.bounds.ends for part in parts], axis=1))
         mass = np.concatenate([part.mass for part in parts])
-        return Slices(mass, Taylor(parts[0].model.basis, rows, bounds))
+        return Slices(mass, Taylor(parts[0].model.basis, rows, bounds), parts[0].axes)
 
 
 def program_of(root: Node) -> Program:

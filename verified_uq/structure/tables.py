@@ -6,12 +6,14 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial, reduce
+from typing import TypeAlias
 
 import numpy as np
 
 from verified_uq.arithmetic import elementary
 from verified_uq.arithmetic.intervals import Intervals
 from verified_uq.arithmetic.monomials import basis
+from verified_uq.arithmetic.spans import Span
 from verified_uq.arithmetic.taylor import Taylor
 from verified_uq.certified.anytime import Budget
 from verified_uq.formulas import graph
@@ -25,6 +27,7 @@ from verified_uq.structure.laws import Law
 from verified_uq.structure.ramps import BITS, Ramps
 from verified_uq.structure.slices import Resolution, Slices, program_of, sliced
 
+Leaf: TypeAlias = Sequence[Weighted] | Span  # a law, or the range of a constant
 _CHUNK, _BYTES_PER_SLICE = 8192, 2500
 
 
@@ -42,9 +45,7 @@ class _Operand:
 
 
 class Tabulator:
-    def __init__(
-        self, leaves: Mapping[str, Sequence[Weighted]], resolution: Resolution, budget: Budget
-    ) -> None:
+    def __init__(self, leaves: Mapping[str, Leaf], resolution: Resolution, budget: Budget) -> None:
         self._leaves, self._resolution, self._budget = leaves, resolution, budget
         self._missing = 0
         # Many parts often have one law, and then so do their partial sums.
@@ -74,18 +75,26 @@ class Tabulator:
 
     def _slices(self, part: Node) -> Slices:
         names = [node.detail for node in graph.in_order([part]) if node.op == "input"]
+        names.sort(key=lambda name: isinstance(self._leaves[name], Span))
         root = graph.substitute(part, {n: graph.variable(str(k)) for k, n in enumerate(names)})
-        laws = tuple(tuple(self._leaves[name]) for name in names)
-        if (root, laws) not in self._evaluated:
-            self._evaluated[root, laws] = self._evaluate(root, laws)
-        slices, missing = self._evaluated[root, laws]
+        leaves = [self._leaves[name] for name in names]
+        laws = tuple(tuple(leaf) for leaf in leaves if not isinstance(leaf, Span))
+        key = root, laws, tuple(leaf.doubles() for leaf in leaves if isinstance(leaf, Span))
+        if key not in self._evaluated:
+            self._evaluated[key] = self._evaluate(*key)
+        slices, missing = self._evaluated[key]
         self._missing += missing
         return slices
 
-    def _evaluate(self, root: Node, laws: Sequence[Sequence[Weighted]]) -> tuple[Slices, int]:
+    def _evaluate(
+        self, root: Node, laws: Sequence[Sequence[Weighted]], ranges: Sequence[Enclosure]
+    ) -> tuple[Slices, int]:
         self._budget.check()
-        count = max(len(laws), 1)
-        on, resolution = basis(count, tuple(range(count)), 2), self._resolution.for_block(count)
+        count, resolution = (
+            max(len(laws) + len(ranges), 1),
+            self._resolution.for_block(len(laws) or 1),
+        )
+        on = basis(count, tuple(range(count)), 3 if ranges else 2)
         self._budget.reserve(20 * resolution.fineness * _BYTES_PER_SLICE)
         axes = [sliced(law, resolution, on, axis) for axis, law in enumerate(laws)]
         shape, program = [len(axis.mass) for axis in axes] or [1], program_of(root)
@@ -98,9 +107,13 @@ class Tabulator:
             for axis in chosen:
                 mass = mass * axis.mass >> BITS
             inputs = {str(k): axis.model for k, axis in enumerate(chosen)}
+            for k, ends in enumerate(ranges, start=len(laws)):
+                inputs[str(k)] = Taylor.coordinate(
+                    on, k, Intervals.between(*ends).spread_to(mass.shape)
+                )
             run = Run(program, Taylors(on, len(mass)), inputs)
             sure = np.flatnonzero(~run.doubted(root))
-            return Slices(mass, run.values[root]).take(sure), mass[sure].sum()
+            return Slices(mass, run.values[root], len(laws)).take(sure), mass[sure].sum()
 
         found, masses = zip(*self._budget.evaluate(work, math.prod(shape), _CHUNK), strict=True)
         return Slices.join(found), (1 << BITS) - sum(masses)
@@ -185,8 +198,8 @@ def _operand(slices: Slices, factor: bool) -> _Operand:
 
 def _above(slices: Slices, model: Taylor) -> Ramps:
     """The upper plane of each slice, or its plain bound where that is lower."""
-    slopes, rest = model.linear_part(model.basis.smooth)
-    radii = np.sort(np.abs(slopes), axis=0)
+    slopes, rest = model.linear_part(range(slices.axes))
+    radii = np.sort(np.abs(slopes), axis=0) if len(slopes) else np.zeros((1, len(slices.mass)))
     wobble = Intervals.of(radii[:-1]).sum().hi if len(radii) > 1 else np.zeros(len(slices.mass))
     sloped = (rest.hi < model.bounds.hi) & np.isfinite(radii).all(axis=0)
     centre = Intervals.of(np.where(sloped, rest.hi, 0.0))

@@ -15,9 +15,9 @@ def listing(names: Iterable[str]) -> str:
 
 
 def route_note(planner: Planner, plan: Plan) -> str:
-    members: dict[str, list[str]] = {}
+    members, known = dict[str, list[str]](), {*planner.pinned, *plan.absorbed, *plan.given}
     for table in plan.tables:
-        used = [name for part in table.parts for name in sorted(part.inputs)]
+        used = [name for part in table.parts for name in sorted(part.inputs - known)]
         members[table.name] = [n for name in used for n in members.get(name, [name])]
 
     def named(variables: Iterable[str]) -> str:
