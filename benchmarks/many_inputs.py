@@ -16,7 +16,9 @@ def measure(count, rtol):
     total = " + ".join(f"{weight}*{name}" for weight, name in zip(weights, inputs, strict=True))
     mean = sum(w * m for w, m in zip(weights, means, strict=True))
     std = sum((w * s) ** 2 for w, s in zip(weights, stds, strict=True)) ** 0.5
-    result = vuq.Model(inputs).probability(f"{total} > {mean + 4 * std:.1f}", rtol=rtol, seconds=300)
+    result = vuq.Model(inputs).probability(
+        f"{total} > {mean + 4 * std:.1f}", rtol=rtol, seconds=300
+    )
     start = time.perf_counter()
     vuq.verify(result.certificate)
     checking = time.perf_counter() - start

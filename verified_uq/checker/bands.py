@@ -7,6 +7,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from verified_uq.checker.germs import Germ
 from verified_uq.checker.intervals import INF, MINUS_INF, End, Interval
 from verified_uq.checker.ramps import BITS, FAR, WHOLE, above
 from verified_uq.checker.taylor import Model
@@ -60,8 +61,10 @@ class Band:
         lo, hi = -above(-x.bounds.lo), above(x.bounds.hi)
         ends = Interval(_end(self._lower.at(lo)), -_end(self._mirrored.at(-hi)))
         bounds = ends.meet(self._limits)
-        if reach and not bounds.bounded:
-            return reach.meet(bounds)
+        if reach and not ends.bounded:
+            # A germ that is given bounds forgets how slowly it can fall to zero.
+            falls = isinstance(reach, Germ) and reach.product[0].lo > 0 >= bounds.lo
+            return reach if falls else reach.meet(bounds)
         known = ends.lo is not MINUS_INF and ends.hi is not INF and -FAR < lo < hi - 9 < FAR - 9
         if not (known and isinstance(x, Model) and len(x.terms) > 1):
             return lift(bounds)
