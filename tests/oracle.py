@@ -137,7 +137,15 @@ def formulas(names="xy", total=False, leaves=6):
     return st.recursive(variables | variables | numbers, grown, max_leaves=leaves)
 
 
-def enclosures(ask, formula, rounds, **options):
+def numbered(count, law):
+    return {f"x{k}": law for k in range(count)}
+
+
+def chain(symbol, count, template="{}"):
+    return f" {symbol} ".join(map(template.format, numbered(count, None)))
+
+
+def enclosures(ask, formula, rounds, may_decline=False, **options):
     """Every enclosure that a solve holds in its first rounds, and the one that Ctrl-C returns."""
     seen = []
 
@@ -147,6 +155,8 @@ def enclosures(ask, formula, rounds, **options):
             raise KeyboardInterrupt
 
     last = ask(formula, progress=watch, workers=1, **options)
+    if may_decline and "declines" in "".join(last.notes):
+        return []
     assert last.status != "error", last.notes
     return [*seen, last]
 

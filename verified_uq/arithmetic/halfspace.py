@@ -89,6 +89,7 @@ def _share_below(
         level = multiply_down(divide_down(level, steepest), 0.5)
         if not (count > 0 and level > 0 and error < math.inf):
             continue
+        level = min(level, weights[:count].sum())  # beyond the box, more only adds cancellation
         scale, drift = (1.0, 1.0), (0.0, 0.0)
         for k in range(count):
             scale = times(

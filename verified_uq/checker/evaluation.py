@@ -152,6 +152,8 @@ class Program:
                     value = lift(_at_corners(node.detail, [arg.bounds for arg in args]))
                 elif op == "band":
                     value = node.detail.apply(lift, *args)
+                    # A condition in its reach must never be assumed.
+                    state = State(state.doubts, False, states[node.args[0]].pivot)
                 elif op in _OPERATIONS:
                     value = _OPERATIONS[op](*args)
                 else:

@@ -87,12 +87,9 @@ class _Forms:
     def _cleared(self, form: Form) -> Form:
         """Times q, the sign is the same; where q is not positive, there was no value."""
         for atom in {a for p in form for a, n in p if n == 1 and a in self._divisors}:
-            form = self._sum(
-                self._term(ratio, dict(p - {(atom, 1)}))
-                if (atom, 1) in p
-                else self._times({p: ratio}, self._divisors[atom])
-                for p, ratio in form.items()
-            )
+            own = (self._term(r, dict(p - {(atom, 1)})) for p, r in form.items() if (atom, 1) in p)
+            others = {p: ratio for p, ratio in form.items() if (atom, 1) not in p}
+            form = self._sum([*own, self._times(others, self._divisors[atom])])
         return form
 
     def _sum(self, forms: Iterable[Form]) -> Form:

@@ -150,6 +150,10 @@ class Run(Generic[Value]):
         if node.op == "choose":
             return self._choice(node)
         self.states[node] = self._guarded(node, self._inherited(node.args))
+        if node.op == "band":  # a condition in its reach must never be assumed
+            self.states[node] = State(
+                self.states[node].doubts, None, self.states[node.args[0]].pivot
+            )
         if node.op == "input":
             return inputs[node.detail]
         if not node.args:

@@ -23,6 +23,8 @@ METHODS = {
     "remainders, the tails and any singular ends.",
     "subdivision": "Splits the inputs into boxes, bounds the formula on each with outward "
     "rounding, and refines the boxes that matter most.",
+    "decomposition": "Takes the formula apart where its parts share no input, encloses each "
+    "part, and combines them with outward rounding. The notes give the route.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
     "bernstein": "Bounds the polynomial by its Bernstein coefficients, in exact arithmetic.",
 }

@@ -33,6 +33,7 @@ class Statement:
 
     questions: list[str] = field(default_factory=list)
     _definitions: dict[str, tuple[str, Any]] = field(default_factory=dict)
+    _copulas: list[Any] = field(default_factory=list)
     _others: list[tuple[str, Any]] = field(default_factory=list)
 
     def absorb(self, problem: Problem) -> bool:
@@ -41,12 +42,18 @@ class Statement:
         others = [
             (key, value)
             for key, value in problem.items()
-            if value and key not in ("inputs", "joint", "outputs", "question")
+            if value and key not in ("inputs", "joint", "copula", "outputs", "question")
         ]
         if self._definitions and others != self._others:
             return False
         if any(self._definitions.get(name, own) != own for name, own in definitions.items()):
             return False
+        copulas = problem.get("copula", [])
+        if _leaves_out(self._copulas, self._definitions, copulas) or _leaves_out(
+            copulas, definitions, self._copulas
+        ):
+            return False
+        self._copulas += [copula for copula in copulas if copula not in self._copulas]
         self._definitions |= definitions
         self._others = others
         self.__dict__.pop("_typesetter", None)
@@ -84,6 +91,13 @@ class Statement:
         ]
 
     @property
+    def copulas(self) -> list[tuple[list[Markup], Markup]]:
+        return [
+            (list(map(self.name, c["inputs"])), self._value(c["correlation"]))
+            for c in self._copulas
+        ]
+
+    @property
     def others(self) -> list[tuple[str, Markup]]:
         return [(key, self._value(value)) for key, value in self._others]
 
@@ -118,6 +132,7 @@ class Statement:
         kind = "Random" if "distribution" in table else "Uncertain"
         if any(isinstance(table.get(key), list) for key in table.keys() - _LISTS):
             kind = "Random, p-box"
+        kind += ", dependent" * any(name in copula["inputs"] for copula in self._copulas)
         return InputRow(names, kind, self._table(table), unit)
 
     def _table(self, table: Mapping[str, Any]) -> Markup:
@@ -145,6 +160,11 @@ class Statement:
         if re.fullmatch(r"-?[0-9.]+", str(value)):
             return Markup.escape(str(value).replace("-", "−"))
         return self.formula(str(value))
+
+
+def _leaves_out(stated: list[Any], names: Mapping[str, Any], copulas: list[Any]) -> bool:
+    """Whether it takes inputs as independent that one of `copulas` ties."""
+    return any(c not in stated and len(names.keys() & c["inputs"]) > 1 for c in copulas)
 
 
 def _definitions(problem: Problem) -> dict[str, tuple[str, Any]]:

@@ -12,7 +12,7 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, Facts, events_in
 from verified_uq.structure.slices import rough_quantiles
 
-_LEVELS = np.array([0.5, 0.07, 0.93])
+_LEVELS = np.array([0.65, 0.07, 0.93])  # at its median, a factor may be zero and hide another
 
 
 def influences(space: Space) -> Counter[str]:
@@ -31,7 +31,7 @@ def influences(space: Space) -> Counter[str]:
 
 
 def typical_values(space: Space, parts: Sequence[Node]) -> Floats:
-    """A row for each part: at the medians, and then with each random axis low and high in turn."""
+    """A row for each part: at a central point, then with each random axis low and high."""
     places = np.array(list(map(_places, space.axes))).reshape(-1, 3)
     points = np.repeat(places[:, :1], 1 + 2 * len(space.random), axis=1)
     for row in range(len(space.random)):
@@ -44,5 +44,5 @@ def _places(axis: Axis) -> Floats:
     if isinstance(axis, Continuous):
         return rough_quantiles(axis.coordinate, _LEVELS)
     lo, hi = axis.extent
-    places: Floats = lo / 2 + hi / 2 + (hi / 2 - lo / 2) * np.array([0.0, -1.0, 1.0])
+    places: Floats = lo / 2 + hi / 2 + (hi / 2 - lo / 2) * np.array([0.3, -1.0, 1.0])
     return np.floor(places) if isinstance(axis, Atoms) else places

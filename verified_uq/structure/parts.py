@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,9 @@ def claimed(found: Progress) -> Enclosure:
 
 def axis_for(name: str, found: Progress) -> Unknown:
     """A part as an unknown constant, whose own ends are only enclosed."""
-    low, high = claimed(found)
+    low, high = (Fraction(repr(end)) for end in claimed(found))  # as a certificate has them
     ends = (low, found.minimum[1]), (found.maximum[0], high)
-    return Unknown(name, *(Span.between(max(a, low), min(b, high)) for a, b in ends))
+    return Unknown(name, *(Span(Fraction(max(a, low)), Fraction(min(b, high))) for a, b in ends))
 
 
 def statement_of(found: Progress) -> Proof:

@@ -34,10 +34,9 @@ from verified_uq.structure.ratios import with_ratios
 from verified_uq.structure.restating import Restatement
 from verified_uq.structure.slices import Resolution
 
-_EASY = 4.5  # so many subdivided variables need no dearer plan
+_EASY = 2.5  # no dearer plan can beat so few subdivided variables
 # What a dearer plan costs, in subdivided variables.
 _BLOCKS, _PER_ABSORBED, _PER_GIVEN = {1: 0.0, 2: 4.0, 3: 6.5}, 2.5, 6.0
-_WORTH_A_RATIO = 2.5
 _FEEBLE = 0.03  # a pivot with less influence makes the integrand a step
 _MOST_PIVOT_TRIALS = 60
 _BULKS = (12, 9, 7.5, 6.5)
@@ -120,7 +119,7 @@ class Planner:
     def ranked(self) -> list[Plan]:
         """The best plan; but before it one with ratios, which fails if a divisor changes sign."""
         plain, bold = self._best(self.question.formula), self.question.formula
-        if plain.cost > _WORTH_A_RATIO and self._is_event:
+        if plain.cost > _EASY and self._is_event:
             bold = with_ratios(bold, self._sources(self.pinned), self._barred, self._typical)
         if bold is not self.question.formula and (plan := self._best(bold)).cost < plain.cost:
             return [plan, plain]

@@ -20,7 +20,7 @@ def with_ratios(
     barred: Collection[str],
     typical: Callable[[Node], Floats],
 ) -> Node:
-    """The same event wherever it has a value. `typical` gives a median, and values around it."""
+    """The same event wherever it has a value. `typical` gives a central value, and others."""
     event = graph.transform(event, _sizes_apart)
     outline, changes = Outline(event, sources), {}
     for node in (node for node in outline.order if node.op in COMPARISONS):

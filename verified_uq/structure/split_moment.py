@@ -3,11 +3,9 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial, reduce
 
 from verified_uq.arithmetic.decimals import printable_ends
-from verified_uq.arithmetic.spans import Span
 from verified_uq.certified.anytime import Budget, Goal, Progress, Steps
 from verified_uq.certified.extrema import range_steps
 from verified_uq.certified.hints import Proof
@@ -159,12 +157,7 @@ class MomentSplit:
         effort: int,
     ) -> Progress:
         axes = {name: axis_for(name, own) for name, own in found.items()}
-        # The decimals that a certificate claims may lie just outside these doubles.
-        spans = {
-            name: axis.span.hull(Span(*(Fraction(repr(end)) for end in axis.extent)))
-            for name, axis in axes.items()
-        }
-        low, high = Domain(spans).bounds(outer).doubles()
+        low, high = Domain({name: axis.span for name, axis in axes.items()}).bounds(outer).doubles()
         what = "terms" if self.op == "sum" else "independent factors"
         whole = Progress(
             (low, high),

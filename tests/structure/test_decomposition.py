@@ -1,0 +1,194 @@
+"""Events in many inputs: the routes that the planner takes, and what they enclose."""
+
+import mpmath as mp
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from laws import CASES
+from oracle import assert_converged_on, chain, enclosures, formulas, holds, numbered
+
+import verified_uq as vuq
+
+NORMAL, UNIT = vuq.Normal(mean=0, std=1), vuq.Uniform(lower=0, upper=1)
+EXPONENTIAL = vuq.Exponential(rate=1)
+inputs = st.sampled_from([NORMAL, UNIT, vuq.Interval(1, 2), *(CASES[n].law for n in sorted(CASES))])
+events = st.builds(
+    "({0.text}) {1} ({2.text}) {3}".format,
+    formulas("xy", leaves=3),
+    st.sampled_from(["+", "*", "-", "/"]),
+    formulas("zwx", leaves=3),
+    st.sampled_from(["> w", "<= 1", ">= 0 and y < z", "< 0.5 or w*z > 1"]),
+)
+
+
+def erlang_tail(shape, x):
+    return mp.gammainc(shape, x, mp.inf, regularized=True)
+
+
+def integral(function, *ends):
+    with mp.workdps(20):
+        return mp.quad(function, ends)
+
+
+@given(events, inputs, inputs, st.sampled_from([NORMAL, UNIT, EXPONENTIAL]), st.integers(1, 3))
+def test_it_overlaps_plain_subdivision_and_verifies(event, x, y, z, rounds):
+    ask = vuq.Model({"x": x, "y": y, "z": z, "w": NORMAL}).probability
+    plain = enclosures(ask, event, 9, method="subdivision")[-1]
+    results = enclosures(ask, event, rounds, method="decomposition", may_decline=True)
+    for result in results:
+        for ours, theirs in ((result.minimum, plain.minimum), (result.maximum, plain.maximum)):
+            assert max(ours[0], theirs[0]) <= min(ours[1], theirs[1])
+    assert not results or "Proved:" in vuq.verify(results[-1].certificate)
+
+
+SUM = chain("+", 5)
+MODEL = vuq.Model(
+    numbered(5, EXPONENTIAL)
+    | {"u": UNIT, "n": NORMAL, "a": vuq.Interval(1, 2), "b": vuq.Interval(-1, 0.5)}
+    | {
+        "r": vuq.Exponential(rate=vuq.Interval(1, 2)),
+        "s": vuq.Gamma(shape=vuq.Interval(1, 1.1), scale=1),
+    },
+    joint=vuq.Joint(support={"p": [0, 1]}, density="2*p"),
+)
+# The event, words from its route, and its least and its greatest probability.
+ROUTES = {
+    "system": (
+        "x0 + x1 > 4 and x2 > 1 or x3 + x4 > 6",
+        "a CDF",
+        lambda: [1 - (1 - erlang_tail(2, 4) / mp.e) * (1 - erlang_tail(2, 6))],
+    ),
+    "between": (
+        f"abs({SUM} - 9) < 1",
+        "a CDF",
+        lambda: [erlang_tail(5, 8) - erlang_tail(5, 10)],
+    ),
+    "shared load": (
+        "x0 < u/9 or x1 < u/9 or x2 + x3 < u",
+        "subdivided: u",
+        lambda: [1 - integral(lambda u: mp.exp(-2 * u / 9) * erlang_tail(2, u), 0, 1)],
+    ),
+    "changing sign": (
+        f"n*({SUM}) > n**3",
+        "subdivided: n",
+        lambda: [0.5],
+    ),
+    "joint density": (
+        f"{SUM} > 8 + p",
+        "subdivided: p",
+        lambda: [integral(lambda p: 2 * p * erlang_tail(5, 8 + p), 0, 1)],
+    ),
+    "pinned": (
+        f"a*({SUM}) + b > 12",
+        "monotonicity: a and b",
+        lambda: [erlang_tail(5, 13), erlang_tail(5, 5.75)],
+    ),
+    "in the core": (
+        f"{SUM} > 8 + b**2",
+        "a CDF",
+        lambda: [erlang_tail(5, 9), erlang_tail(5, 8)],
+    ),
+    "absorbed": (
+        f"{chain('+', 5, '({} - b**2/5)')} > 8",
+        "a CDF",
+        lambda: [erlang_tail(5, 9), erlang_tail(5, 8)],
+    ),
+    "searched": (
+        f"{chain('+', 5, '{}/(1 + b**2/9)')} > 6",
+        "searched over: b",
+        lambda: [erlang_tail(5, mp.mpf(20) / 3), erlang_tail(5, 6)],
+    ),
+    "p-box": (
+        "x0 + x1 + x2 + r > 7",
+        "monotonicity: r.rate",
+        lambda: [
+            2 * integral(lambda r: mp.exp(-2 * r) * erlang_tail(3, 7 - r), 0, 7) + mp.exp(-14),
+            erlang_tail(4, 7),
+        ],
+    ),
+    "weighted p-box": (
+        "x0 + x1 + x2 + s > 7",
+        "subdivided: s",
+        lambda: [erlang_tail(4, 7), erlang_tail(mp.mpf("4.1"), 7)],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_each_route_converges_and_verifies(name):
+    event, words, truths = ROUTES[name]
+    result = MODEL.probability(event, rtol=0.03, method="decomposition")
+    assert_converged_on(result, *truths(), rtol=0.03, slack=1e-15)
+    assert words in result.notes[0]
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_an_input_in_every_term_is_conditioned_on():
+    model = vuq.Model(numbered(12, EXPONENTIAL) | {"s": vuq.Uniform(lower=1, upper=1.2)})
+    result = model.probability(chain("+", 12, "{}/s") + " > 12", rtol=0.1)
+    assert_converged_on(result, 5 * integral(lambda s: erlang_tail(12, 12 * s), 1, 1.2), rtol=0.1)
+    assert "conditioned on: s" in result.notes[0]
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_factors_on_both_sides_become_one_ratio():
+    model = vuq.Model({"r": vuq.Normal(mean=10, std=1), "f": EXPONENTIAL} | numbered(3, UNIT))
+    event = "r*(2 + sin(x0*x1 + x1*x2)) < abs(f*(9 + x0 + x2**2))"
+    result, plain = (
+        model.probability(event, rtol=rtol, method=method)
+        for method, rtol in (("auto", 0.05), ("subdivision", 0.2))
+    )
+    assert "(f and r)" in result.notes[0]
+    assert max(result.lower, plain.lower) <= min(result.upper, plain.upper)
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_mass_without_a_value_stays_undecided():
+    model = vuq.Model(numbered(3, vuq.Normal(mean=2, std=1)))
+    result = model.probability(chain("+", 3, "sqrt({})") + " > -1", method="decomposition")
+    assert result.lower <= mp.ncdf(2) ** 3 < result.upper == 1
+    assert "no value" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    "event", ["0*(log(n) + x0) + x1 + u > -1", "(x0 if log(n) > 0 else -1) < -2"]
+)
+def test_a_part_that_drops_out_still_needs_a_value(event):
+    for result in enclosures(MODEL.probability, event, 3, method="decomposition", may_decline=True):
+        assert holds((result.lower, result.upper), 0.5)
+
+
+def test_the_planner_chooses_it_and_says_what_limits_the_gap():
+    model = vuq.Model(numbered(100, vuq.LogNormal(mean=1, std=0.2)))
+    result = enclosures(model.probability, chain("+", 100) + " > 106", 3, rtol=1e-9)[-1]
+    assert result.method == "decomposition"
+    assert "(x0, x1, x2, x3 and 96 more)" in result.notes[0]
+    assert "comes from the grids" in result.notes[1]
+
+
+def test_a_quantile_stands_on_it():
+    result = MODEL.quantile(SUM, "0.999", rtol=0.01)
+    assert erlang_tail(5, result.lower) >= 0.001 >= erlang_tail(5, result.upper)
+    assert (result.status, result.method) == ("converged", "decomposition")
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
+@pytest.mark.parametrize(
+    ("kind", "formula", "truth"),
+    [
+        ("mean", f"max({chain(',', 5)})", lambda: mp.harmonic(5)),
+        ("variance", f"max({chain(',', 5)})", lambda: sum(mp.mpf(k) ** -2 for k in range(1, 6))),
+        ("mean", f"sqrt({SUM})", lambda: mp.gamma(5.5) / mp.gamma(5)),
+    ],
+)
+def test_moments_of_tables_converge_and_verify(kind, formula, truth):
+    result = getattr(MODEL, kind)(formula, rtol=0.02)
+    assert result.method == "decomposition"
+    assert_converged_on(result, truth(), rtol=0.02)
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
+@pytest.mark.parametrize("formula", [f"atan({SUM} + log(n))", f"1 + 0*atan({SUM} + log(n))"])
+def test_a_table_without_a_value_has_no_finite_mean(formula):
+    for result in enclosures(MODEL.mean, formula, 40):
+        assert result.lower == -mp.inf
