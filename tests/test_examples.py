@@ -10,7 +10,26 @@ import verified_uq as vuq
 _SPRING_TAIL = [
     mp.ncdf(mp.log(load / 10 * mp.sqrt(1.04)) / mp.sqrt(mp.log(1.04))) for load in (1, 5)
 ]
+
+
+def _fatigue():
+    def given(z):
+        return mp.npdf(z) * mp.gammainc(32, mp.exp(z / 5) / 0.007, regularized=True)
+
+    return mp.quad(given, range(-14, 2))
+
+
+def _wind_and_waves():
+    wind, wave = (
+        mp.sqrt(2) * mp.erfinv(2 * level - 1)
+        for level in (1 - mp.exp(-6.25), mp.exp(-mp.exp(-6.25)))
+    )
+    return mp.quad(lambda z: mp.npdf(z) * mp.ncdf((0.7 * z - wave) / mp.sqrt(0.51)), [wind, 12])
+
+
 TRUTHS = {
+    "fatigue": {"pf": (_fatigue(),)},
+    "wind_and_waves": {"both": (_wind_and_waves(),)},
     "spring": {"pf": _SPRING_TAIL, "mean": (0.208, 1.04), "std": (0.0416, 0.208)},
     "borehole": {"flow": (7.81967632875523, 309.57558766040796)},
     "pbox_resonance": {
@@ -40,9 +59,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
 def test_examples_hold_their_answers_and_verify(path):
     results = vuq.load(path).run()
+    rtol = 0.01 if "rtol = 0.01" in path.read_text("utf-8") else 1e-3
     assert results.keys() == TRUTHS[path.stem].keys()
     for name, result in results.items():
-        assert_converged_on(result, *TRUTHS[path.stem][name], slack=1e-10)
+        assert_converged_on(result, *TRUTHS[path.stem][name], rtol=rtol, slack=1e-10)
         assert f"the question {name!r} of" in vuq.verify(result.certificate, study=path)
 
 

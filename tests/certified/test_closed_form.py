@@ -145,3 +145,21 @@ def test_sums_of_normals_and_products_of_lognormals(event, truth):
     assert result.rigor == ("exact" if truth else "certified")
     assert_converged_on(result, truth() if truth else mp.ncdf(-2))
     assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_a_symbol_whose_assumptions_are_false_is_refused():
+    with pytest.raises(vuq.InputError, match="assumptions do not hold"):
+        vuq.Model({sp.Symbol("a", positive=True): vuq.Interval(-1, 1)})
+
+
+def test_a_large_gamma_function_is_not_written_out():
+    result = vuq.Model({"x": vuq.Gamma(shape=100_000, scale=1)}).probability("x < 100000")
+    assert result.lower < 0.50043 < result.upper + 1e-4
+    assert len(str(result.exact)) < 200
+
+
+def test_the_checker_refuses_a_closed_form_with_a_wave_inside_a_wave():
+    certificate = vuq.Model({"x": vuq.Normal(mean=0, std=1)}).mean("cos(x)").certificate
+    certificate["problem"]["question"]["mean"] = "cos(cos(x))"
+    with pytest.raises(vuq.CertificateError, match="no rule gives"):
+        vuq.verify(certificate)

@@ -94,3 +94,15 @@ def test_a_range_covers_every_members_support():
 def test_bad_parameters_are_refused(make, cause):
     with pytest.raises(vuq.InputError, match=cause):
         make()
+
+
+def test_a_range_is_refused_if_truncation_may_empty_a_component():
+    near, far = vuq.Uniform(lower=0, upper=1), vuq.Uniform(lower=vuq.Interval(5, 20), upper=30)
+    law = vuq.Mixture(components=[(0.5, near), (0.5, far)], truncate=[0, 10])
+    result = vuq.Model({"x": law}).range("x")
+    assert (result.status, "not known exactly" in result.notes[0]) == ("error", True)
+
+
+def test_a_positive_p_box_is_warned_of_at_its_worst():
+    model = vuq.Model({"k": vuq.Normal(mean=vuq.Interval(3, 4), std=1, positive=True)})
+    assert "at worst in [0.00134" in model.mean("k").notes[-1]
