@@ -1,10 +1,18 @@
+import importlib
 import os
+import pkgutil
 
 import mpmath
 import pytest
 from hypothesis import HealthCheck, settings
 
+import verified_uq
 from verified_uq.arithmetic.jit import compile_kernels
+
+# Hypothesis draws on the constants in loaded modules, so load them all: then order cannot matter.
+for module in pkgutil.walk_packages(verified_uq.__path__, "verified_uq."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", derandomize=True, max_examples=60, **_COMMON)

@@ -180,13 +180,13 @@ def test_models_that_differ_are_stated_apart():
 def test_kinds_of_input_and_question_from_later_versions_are_shown():
     problem = {
         "inputs": {"m": {"support": ["0", "10"], "cells": [{"mass": "0.7"}], "envelope": True}},
-        "copula": [{"family": "gaussian"}],
+        "constraints": [{"family": "gaussian"}],
         "question": {"quantile": "m", "level": "0.99"},
     }
     failed = vuq.Result(status="error", rigor=None, method=None)
     text = words(page_for({"q": failed}, "Title", asked={"q": problem}).decode())
     assert "support [0, 10], cells [(mass 0.7)], envelope True" in text
-    assert "copula: [(family gaussian)]" in text
+    assert "constraints: [(family gaussian)]" in text
     assert "quantile of m, with level 0.99" in text
 
 

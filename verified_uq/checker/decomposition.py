@@ -15,6 +15,7 @@ from verified_uq.checker.intervals import INF, MINUS_INF, ONE, UNIT, ZERO, Inter
 from verified_uq.checker.intervals import WHOLE as LINE
 from verified_uq.checker.laws import SCORE
 from verified_uq.checker.limits import (
+    MOST_AXES,
     SPARE_BOXES,
     WORK,
     CertificateError,
@@ -52,6 +53,7 @@ class Plan:
             (op,) = table(entry, "a table", ["name"], _JOINS).keys() - {"name"}
             parts = [problem.read(text, **names) for text in listed(entry[op], op)]
             index, join = len(self.axes), partial(build, _JOINS[op])
+            require(len(self.tables) < MOST_AXES, "there are too many tables")
             require(parts and all(p.op not in EVENTS for p in parts), "a table has no quantities")
             self.tables[index], wholes[index] = (op, parts), substitute(reduce(join, parts), wholes)
             self.axes.append(Axis(entry["name"], index, [SCORE], True, 2))

@@ -122,15 +122,15 @@ def in_order(roots: Iterable[Node], parts: Callable[[Node], Iterable[Node]]) -> 
     return sorted(seen, key=lambda node: node.serial)
 
 
-def substitute(root: Node, inputs: dict[int, Node]) -> Node:
-    """A tangent becomes a quotient, whose divisor can then be followed to zero."""
+def substitute(root: Node, inputs: dict[int, Node], quotients: bool = True) -> Node:
+    """With `quotients`, a tangent becomes one, whose divisor can then be followed to zero."""
     new = {build("input", detail=axis): node for axis, node in inputs.items()}
     for node in in_order([root], lambda node: node.args):
         if node not in new:
             args = [new[arg] for arg in node.args]
             new[node] = (
                 build("sin", args[0]) / args[1]
-                if node.op == "tan"
+                if node.op == "tan" and quotients
                 else build(node.op, *args, detail=node.detail)
             )
     return new[root]

@@ -10,7 +10,7 @@ from typing import Any
 from verified_uq.checker.boxes import Axis
 from verified_uq.checker.copulas import at_score, correlations, scores
 from verified_uq.checker.evaluation import constant, order_of, steady_value
-from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, parse
+from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, parse, substitute
 from verified_uq.checker.intervals import WHOLE, Interval
 from verified_uq.checker.laws import SCORE, Piece, Reader
 from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
@@ -20,6 +20,7 @@ from verified_uq.checker.slices import Resolution
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
 _LABELS = ("unit", "distribution")
+_HIDDEN = 2 * MOST_AXES  # beyond every input and every table
 _COARSE = Resolution(2, 8)
 
 
@@ -74,7 +75,7 @@ class Problem:
         self._meanings: dict[str, Node] = {}
         self.laws: dict[Node, list[Piece]] = {}
         self.density: Node | None = None  # relative to the axes' own laws
-        self._taken = names
+        self._taken, self._hidden = names, dict[int, Node]()
         self.factors: list[int] = []  # the axes of each factor of the density
         matrices = (
             correlations(entry, uses) for entry in listed(given.get("copula", []), "copula")
@@ -95,12 +96,16 @@ class Problem:
             self._declare(
                 name, {"interval": entry} if name in tied and self.kind == "range" else entry
             )
+            # An input has a value, whatever its formula looks like, so x - x is 0.
+            if _is_law(entry) and (node := self._meanings[name]).axes and not node.total:
+                self._hidden[index := _HIDDEN + len(self._hidden)] = node
+                self._meanings[name] = build("input", detail=index)
         while order > 1 and math.comb(len(self.axes) + order, order) > MOST_MONOMIALS:
             order -= 1
         for axis in self.axes:
             axis.order = order
         for name, text in self.outputs.items():
-            self._meanings[name] = self.read(text)
+            self._meanings[name] = self._parsed(text, {})
         self.formula = self.read(self.text)
         require(
             (self.formula.op in EVENTS) == (self.kind == "probability"),
@@ -115,6 +120,10 @@ class Problem:
             self.factors.append(density.axes)
 
     def read(self, text: str, /, **more: Node) -> Node:
+        node = self._parsed(text, more)
+        return substitute(node, self._hidden, quotients=False) if node.axes >> _HIDDEN else node
+
+    def _parsed(self, text: str, more: dict[str, Node]) -> Node:
         meanings = ChainMap(more, self._meanings)
         return parse(text, **{name: meanings[name] for name in names_in(text) if name in meanings})
 
