@@ -48,7 +48,7 @@ def _first_of(
         restatement = Restatement(question, resolution, budget, pboxes=False)
         plain = restatement.applied(question)
         space = Space(plain.formula, plain.inputs, weighted=question.kind != "range")
-        return plain, space, bool(restatement.quantiles)
+        return plain, space, bool(restatement.quantiles and space.axes)
 
     def subdivided(resolution: Resolution) -> Steps:
         for found in _subdivision(*restated(resolution)[:2], goal, budget):

@@ -7,7 +7,8 @@ import pytest
 from oracle import chain, numbered
 
 import verified_uq as vuq
-from verified_uq.checker import limits
+from verified_uq import checker
+from verified_uq.checker import decomposition, limits
 from verified_uq.checker.formulas import build, parse
 from verified_uq.checker.regrouping import require_same
 
@@ -22,7 +23,8 @@ QUESTIONS = {
 
 @pytest.fixture(autouse=True)
 def _give_up_sooner(monkeypatch):
-    monkeypatch.setattr(limits, "SPARE_BOXES", 150)
+    for module in (checker, decomposition, limits):
+        monkeypatch.setattr(module, "SPARE_BOXES", 150)
 
 
 @cache

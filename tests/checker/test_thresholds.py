@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from oracle import real
 
 import verified_uq as vuq
-from verified_uq.checker import thresholds
+from verified_uq import checker
 
 MODEL = vuq.Model(
     {"x": vuq.Normal(mean=0, std=1), "e": vuq.Interval(0, 1), "d": vuq.Discrete(values=[0, 1])}
@@ -28,7 +28,7 @@ CDF = {"points": [0], "lower": [0], "upper": [0]}
 
 @pytest.fixture(autouse=True)
 def _give_up_sooner(monkeypatch):
-    monkeypatch.setattr(thresholds, "SPARE_BOXES", 150)
+    monkeypatch.setattr(checker, "SPARE_BOXES", 150)
 
 
 @cache

@@ -192,3 +192,34 @@ def test_moments_of_tables_converge_and_verify(kind, formula, truth):
 def test_a_table_without_a_value_has_no_finite_mean(formula):
     for result in enclosures(MODEL.mean, formula, 40):
         assert result.lower == -mp.inf
+
+
+COINS = vuq.Model(
+    {"d": vuq.Discrete(values=[0, 1]), "e": vuq.Discrete(values=[0, 1]), "y": NORMAL, "z": NORMAL}
+    | {"u": vuq.Uniform(lower=1, upper=2), "v": UNIT}
+    | numbered(3, EXPONENTIAL)
+)
+
+
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        ("d/u >= 0 and y + z + d > 0.5", lambda: 0.5),
+        ("max(y, 0)*exp(x0 + y) > -1 and z + v > 0.5", lambda: 0.5),
+        ("d*x0/x1 > 1", lambda: 0.25),
+        ("min(x0, x1, x2) < 0.3", lambda: 1 - mp.exp(-0.9)),
+        ("u + v > 2.5 and u + v < 1.5 and y < z", lambda: 0),
+        ("y + (x0 + x1 - z) >= x0 + y and z**3 <= 0", lambda: 0.5),
+    ],
+)
+def test_zeros_and_cancellations(event, truth):
+    for result in enclosures(COINS.probability, event, 30, rtol=0.03, atol=1e-9)[-1:]:
+        assert holds((result.lower, result.upper), truth())
+        assert result.upper - result.lower < 0.03
+        assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_a_divisor_of_zero_beside_a_pivot_leaves_no_value():
+    event = "exp(e/d + e/u) < 0"
+    for result in enclosures(COINS.probability, event, 3, method="decomposition"):
+        assert result.upper >= 0.5

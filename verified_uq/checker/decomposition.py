@@ -37,7 +37,7 @@ from verified_uq.checker.tables import Law, Tabulator
 
 _JOINS = {"sum": "add", "product": "mul", "max": "max"}
 _ATTEMPT = ("resolution", "needs", "steps", "order", "cells", "partitions")
-_FINER = (1.2, 2.4)
+_FINER = (1.2, 2.4, 5)
 
 
 class Plan:
@@ -147,9 +147,9 @@ def _prove_attempt(
             return _prove_mean(
                 plan, chance, _narrowed(claim, missing) if plan.is_event else claim, hints
             )
-        except CertificateError:
-            if factor == _FINER[-1]:
-                raise
+        except CertificateError as error:
+            if factor == _FINER[-1]:  # what failed is stronger than the claim itself
+                raise CertificateError(str(error).replace("is false", "is not proved")) from None
     return None
 
 

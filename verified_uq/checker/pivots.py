@@ -144,7 +144,8 @@ class _Solver:
                 )
             if op == "add":
                 return beyond(inner, level - other)
-            return self._by_sign(other, *(beyond(inner, level / other, r) for r in (True, False)))
+            rising, falling = (beyond(inner, level / other, rises) for rises in (True, False))
+            return self._by_sign(other, rising, self._by_sign(-other, falling, beyond(ZERO, level)))
         x = self._span(a)
         if op == "exp":
             return self._by_sign(level, beyond(a, build("log", level)), above)

@@ -14,7 +14,7 @@ from verified_uq.checker.bands import Band, Floor
 from verified_uq.checker.boxes import Axis
 from verified_uq.checker.evaluation import Program
 from verified_uq.checker.formulas import Node, axes_of, build, substitute
-from verified_uq.checker.intervals import UNIT, End, Interval, rough
+from verified_uq.checker.intervals import UNIT, ZERO, End, Interval, rough
 from verified_uq.checker.laws import STANDARDS, Piece
 from verified_uq.checker.limits import require
 from verified_uq.checker.ramps import BITS, FAR, WHOLE, Ramp, Ramps, Window, above, added, extreme
@@ -91,15 +91,19 @@ class _Operand:
 
     mass: dict[int, int]
     ramps: dict[tuple[int, int], Ramps]  # by sign, and 1 for upper or -1 for mirrored
+    zero: int = 0  # the mass on which a factor is exactly 0, which is in no class
+    missing: int = 0
 
     @cached_property
     def main(self) -> Ramps:
         return self.ramps[max(self.mass, key=self.mass.__getitem__), 1]
 
 
-def _operand(mass: dict[int, int], ramps: dict[tuple[int, int], list[Ramp]]) -> _Operand:
+def _operand(
+    mass: dict[int, int], ramps: dict[tuple[int, int], list[Ramp]], zero: int, missing: int = 0
+) -> _Operand:
     keys = itertools.product(mass := mass or {1: 0}, (1, -1))
-    return _Operand(mass, {key: Ramps(ramps.get(key, ())) for key in keys})
+    return _Operand(mass, {key: Ramps(ramps.get(key, ())) for key in keys}, zero, missing)
 
 
 class Tabulator:
@@ -125,7 +129,7 @@ class Tabulator:
             operands.append(
                 self._evaluated(substitute(part, inputs), laws, ranges, op == "product")
             )
-        missing = sum(WHOLE - sum(operand.mass.values()) for operand in operands)
+        missing = sum(operand.missing for operand in operands)
         if op == "max":
             while len(operands) > 1:
                 a, b, *operands = operands
@@ -157,12 +161,17 @@ class Tabulator:
         axes = [sliced(law, resolution, axis, 3 if wide else 2) for axis, law in enumerate(laws)]
         require(math.prod(map(len, axes)) <= _MOST_SLICES, "a table is too large")
         mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramp]]()
+        zero, doubted = 0, False
         for block in itertools.product(*axes):
             values, states = program.run(
                 [*(model for _, model in block), *constants], Model.constant
             )
             share = reduce(lambda total, part: total * part[0] >> BITS, block, WHOLE)
-            if not states[root].doubts:
+            if states[root].doubts:
+                doubted = True
+            elif factor and ZERO.holds(values[root].bounds):
+                zero += share
+            else:
                 x, sign = values[root], 1
                 if factor:
                     sign = 1 if x.bounds.lo >= 0 else -1 if x.bounds.hi <= 0 else 0
@@ -170,7 +179,7 @@ class Tabulator:
                 mass[sign] = mass.get(sign, 0) + share
                 for side, ramp in zip((1, -1), _planes(share, x, len(axes)), strict=True):
                     ramps.setdefault((sign, side), []).append(ramp)
-        return _operand(mass, ramps)
+        return _operand(mass, ramps, zero, doubted * (WHOLE - zero - sum(mass.values())))
 
     def _merged(self, operands: Sequence[_Operand], need: Window | None) -> _Operand:
         """Smooth operands go first, the narrowest in pairs, which keeps noise from building up."""
@@ -202,7 +211,8 @@ class Tabulator:
                             y, x, (window(y, side), window(x, side)), self._resolution.fineness
                         )
                         ramps.setdefault((s * t, side), []).extend(total.all)
-            return _operand(mass, ramps)
+            zero = a.zero * (b.zero + sum(b.mass.values())) + b.zero * sum(a.mass.values())
+            return _operand(mass, ramps, zero >> BITS)
 
         def entry(operand: _Operand) -> tuple[int, int, _Operand]:
             low, high = operand.main.bulk(WHOLE // 50)
@@ -236,7 +246,7 @@ def _planes(mass: int, model: Model, axes: int) -> list[Ramp]:
 
 def _signed(product: _Operand, side: int) -> Ramps:
     """Bounds `side` times a product, given the logarithms of its size."""
-    ramps: list[Ramp] = []
+    ramps: list[Ramp] = [(product.zero, 0, 0, 0)]
     for sign, mass in product.mass.items():
         turn = -1 if sign == -side else 1
         logs = product.ramps[sign, turn]

@@ -83,7 +83,7 @@ class Attempt:
         inputs = restated.inputs | dict.fromkeys(self._laws.keys() - plan.pivots, SCORE)
         self._statistic: Conditional | None = None
         self._steps: Steps | None = self._integrated(Space(chance, inputs))
-        self.progress = Progress((0.0, 1.0), (0.0, 1.0))
+        self.progress, self._margin = Progress((0.0, 1.0), (0.0, 1.0)), 0.0
         self.advance()
 
     @property
@@ -94,7 +94,7 @@ class Attempt:
     def floor(self) -> float:
         """Roughly the gap that this resolution leaves."""
         floor = self._statistic.floor if self._steps and self._statistic else math.inf
-        return min(floor, self.progress.gap)
+        return min(floor + 2 * self._margin, self.progress.gap)
 
     def advance(self) -> None:
         try:
@@ -105,9 +105,15 @@ class Attempt:
                 raise
             self._steps = None
         else:
-            self.progress = replace(
-                found, proof=partial(_proof, found, self.resolution, self._needs)
+            # One end may be sharp by the luck of the grid, which a checker's grid would not share.
+            floor = min(self._statistic.floor if self._statistic else math.inf, found.gap)
+            self._margin = min(floor / 12, 3 * found.maximum[1] / self.resolution.fineness**2)
+            minimum, maximum = (
+                (max(lo - self._margin, 0.0), min(hi + self._margin, 1.0))
+                for lo, hi in (found.minimum, found.maximum)
             )
+            proof = partial(_proof, found, self.resolution, self._needs)
+            self.progress = replace(found, minimum=minimum, maximum=maximum, proof=proof)
 
     def _concrete(self, node: Node, in_table: bool = False) -> Node:
         """In a table, a few wide constants stay variables, so that their uses can cancel."""

@@ -81,6 +81,7 @@ class Solved:
         except RecursionError:
             raise Unsolvable from None
         nodes = graph.in_order([event], lambda n: n.args if self._moves(n) or n.is_event else ())
+        nodes += [ONE / node.args[1] for node in nodes if node.op == "div" and self._moves(node)]
         # The solution holds wherever these have a value.
         self._operands = [n for n in nodes if not (self._moves(n) or n.total or n.is_event)]
 
@@ -141,9 +142,11 @@ class Solved:
             moved = -level if kind == "neg" else other - level if falls else level + other
             return beyond(inner, level - other if kind == "add" else moved, not falls)
         if kind == "mul" or (kind == "div" and inner is a):
-            # Dividing by the inverse of a divisor keeps its zeros without a value.
-            moved = level / (other if kind == "mul" else ONE / other)
-            return self._by_sign(other, beyond(inner, moved), beyond(inner, moved, False))
+            moved = level / other if kind == "mul" else level * other
+            falling = beyond(inner, moved, False)
+            if kind == "mul":  # a divisor of zero leaves no value, but a factor of zero leaves 0
+                falling = self._by_sign(-other, falling, beyond(ZERO, level))
+            return self._by_sign(other, beyond(inner, moved), falling)
         if kind == "div" and other is not ONE:
             return beyond(other * (ONE / inner), level)
         return self._undone(node, inner, level, above, beyond)

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
 from typing import TypeAlias
 
@@ -38,6 +38,7 @@ class _Operand:
 
     mass: Mapping[int, int]
     ramps: Mapping[tuple[int, int], Ramps]  # by sign, and 1 for upper or -1 for mirrored
+    zero: int = 0  # the mass on which a factor is exactly 0, which is in no class
 
     @property
     def main(self) -> Ramps:
@@ -142,11 +143,9 @@ class Tabulator:
                         pair = sorted((a.ramps[s, side], b.ramps[t, side]), key=_smoothness)
                         total = added(pair[1], pair[0], windows[side], self._resolution.fineness)
                         ramps.setdefault((s * t, side), []).append(total)
-            return (
-                _Operand(mass, {key: Ramps.join(r) for key, r in ramps.items()})
-                if mass
-                else _NOTHING
-            )
+            zero = a.zero * (b.zero + sum(b.mass.values())) + b.zero * sum(a.mass.values())
+            joined = _Operand(mass, {key: Ramps.join(parts) for key, parts in ramps.items()})
+            return replace(joined if mass else _NOTHING, zero=zero >> BITS)
 
         @cache
         def width(operand: _Operand) -> float:
@@ -186,6 +185,8 @@ def _clipped(tail: float, reach: tuple[float, ...], ramps: Ramps) -> Enclosure:
 
 
 def _operand(slices: Slices, factor: bool) -> _Operand:
+    nil = (slices.model.bounds.magnitude == 0) & factor
+    zero, slices = slices.mass[nil].sum(), slices.take(np.flatnonzero(~nil))
     bounds, mass, ramps = slices.model.bounds, {}, dict[tuple[int, int], Ramps]()
     signs = np.where(bounds.lo >= 0, 1, np.where(bounds.hi <= 0, -1, 0))
     for sign in np.unique(signs).tolist() if factor else [1] * bool(len(signs)):
@@ -193,7 +194,7 @@ def _operand(slices: Slices, factor: bool) -> _Operand:
         model = abs(own.model).apply("log") if factor else own.model
         mass[sign] = own.mass.sum()
         ramps |= {(sign, 1): _above(own, model), (sign, -1): _above(own, -model)}
-    return _Operand(mass, ramps) if mass else _NOTHING
+    return replace(_Operand(mass, ramps) if mass else _NOTHING, zero=zero)
 
 
 def _above(slices: Slices, model: Taylor) -> Ramps:
@@ -210,7 +211,7 @@ def _above(slices: Slices, model: Taylor) -> Ramps:
 
 def _signed(product: _Operand, side: int) -> Ramps:
     """Bounds `side` times a product, given the logarithms of its size."""
-    parts = []
+    parts, at_zero = [], product.zero
     for sign, mass in product.mass.items():
         negative = sign == -side
         logs = product.ramps[sign, -1 if negative else 1]
@@ -218,8 +219,8 @@ def _signed(product: _Operand, side: int) -> Ramps:
         if negative:  # -exp(-x) is concave, so it rises above its chords
             sizes = [elementary.exp(-end) for end in (start, stop)]
             ends = [(sizes[0] * (stop - start) ** 2 / 8.0 - size).hi for size in sizes]
-            rest, zero = np.array([mass - logs.mass.sum()], dtype=object), np.zeros(1)
-            parts += [Ramps.of(logs.mass, *ends), Ramps.of(rest, zero, zero)]
+            parts.append(Ramps.of(logs.mass, *ends))
+            at_zero += max(mass - logs.mass.sum(), 0)
         else:
             parts.append(Ramps.of(logs.mass, *(elementary.exp(end).hi for end in (start, stop))))
-    return Ramps.join(parts)
+    return Ramps.join([*parts, Ramps.of(np.array([at_zero], dtype=object), *np.zeros((2, 1)))])

@@ -22,7 +22,7 @@ def route_note(planner: Planner, plan: Plan) -> str:
 
     def named(variables: Iterable[str]) -> str:
         groups = (members.get(v, [v.removesuffix("#0").removesuffix("~")]) for v in variables)
-        return listing(f"({listing(g)})" if len(set(g)) > 1 else g[0] for g in groups)
+        return listing(f"({listing(g)})" if len(set(g)) > 1 else g[0] for g in groups if g)
 
     steps = [
         ("set to their ends, by monotonicity", listing(planner.pinned)),
