@@ -207,6 +207,7 @@ COINS = vuq.Model(
         ("d/u >= 0 and y + z + d > 0.5", lambda: 0.5),
         ("max(y, 0)*exp(x0 + y) > -1 and z + v > 0.5", lambda: 0.5),
         ("d*x0/x1 > 1", lambda: 0.25),
+        ("(0.5 + d)/(2 + e)**2 > 0 and y + z > 0", lambda: 0.5),
         ("min(x0, x1, x2) < 0.3", lambda: 1 - mp.exp(-0.9)),
         ("u + v > 2.5 and u + v < 1.5 and y < z", lambda: 0),
         ("y + (x0 + x1 - z) >= x0 + y and z**3 <= 0", lambda: 0.5),

@@ -254,7 +254,7 @@ def _signed(product: _Operand, side: int) -> Ramps:
             first, last = (arb(end) / WHOLE for end in ends)
             a, b = (first * turn).exp(), (last * turn).exp()
             # -exp(-x) is concave, so it rises above its chords.
-            sag = a * (last - first) ** 2 / 8 if turn < 0 else 0
+            sag = a * (last - first) * (last - first) / 8 if turn < 0 else 0
             start, stop = (above(Interval.around(sag + turn * size).hi) for size in (a, b))
             ramps.append((share, start, stop, 0))
         if turn < 0:

@@ -107,7 +107,9 @@ class Attempt:
         else:
             # One end may be sharp by the luck of the grid, which a checker's grid would not share.
             floor = min(self._statistic.floor if self._statistic else math.inf, found.gap)
-            self._margin = min(floor / 12, 3 * found.maximum[1] / self.resolution.fineness**2)
+            upper, (fineness, depth) = found.maximum[1], self.resolution
+            tails = len(self._shop.leaves) * 2.0 ** -(depth + 1) if upper else 0.0
+            self._margin = min(floor / 12, 0.3 * upper / fineness) + tails
             minimum, maximum = (
                 (max(lo - self._margin, 0.0), min(hi + self._margin, 1.0))
                 for lo, hi in (found.minimum, found.maximum)
