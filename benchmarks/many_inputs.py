@@ -8,6 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 import verified_uq as vuq
 
 
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def measure(count, rtol):
     means = [1 + k / count for k in range(count)]
     stds = [mean * (0.1 + 0.3 * (7 * k % count) / count) for k, mean in enumerate(means)]
@@ -19,20 +24,18 @@ def measure(count, rtol):
     result = vuq.Model(inputs).probability(
         f"{total} > {mean + 4 * std:.1f}", rtol=rtol, seconds=300
     )
-    start = time.perf_counter()
+    solving, start = peak_megabytes(), time.perf_counter()
     vuq.verify(result.certificate)
     checking = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     return (
         f"| {count} | {rtol:g} | [{result.lower:.5e}, {result.upper:.5e}] | {result.status} "
-        f"| {result.seconds:.1f} | {checking:.0f} | {megabytes:.0f} |"
+        f"| {result.seconds:.1f} | {solving:.0f} | {checking:.0f} | {peak_megabytes():.0f} |"
     )
 
 
 if __name__ == "__main__":
-    print("| Inputs | rtol | Bounds | Status | Seconds | To verify | Peak MB |")
-    print("|--:|--:|---|---|--:|--:|--:|")
+    print("| Inputs | rtol | Bounds | Status | Solve, s | Peak MB | Verify, s | Peak MB |")
+    print("|--:|--:|---|---|--:|--:|--:|--:|")
     # A fresh process for each, so that the peak is its own.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for row in pool.map(measure, (10, 10, 100, 100), (2e-2, 1e-3, 2e-2, 1e-3)):

@@ -39,7 +39,7 @@ class Ramps:
         ]
         self.mass = sum(ramp[0] for ramp in self.all)
 
-    @cached_property
+    @property
     def plain(self) -> list[tuple[int, int, int]]:
         """Without wobbles, and none of them a single point."""
         return [(mass, a + wobble, max(b, a + 1) + wobble) for mass, a, b, wobble in self.all]
@@ -79,17 +79,15 @@ class Ramps:
 
     def bulk(self, tail: int) -> Window:
         """Roughly the range that leaves out so much mass on each side."""
-        low, high = (p[min(bisect_left(m, tail), len(p) - 1)] for p, m in self._from_outside)
-        return min(low, -high), max(low, -high)
-
-    @cached_property
-    def _from_outside(self) -> list[tuple[list[int], list[int]]]:
-        lower = sorted((start - wobble, mass) for mass, start, _, wobble in self.all)
-        upper = sorted((-stop - wobble, mass) for mass, _, stop, wobble in self.all)
-        return [
-            ([x for x, _ in side] or [0], list(accumulate(mass for _, mass in side)))
-            for side in (lower, upper)
-        ]
+        ends = []
+        lower = ((start - wobble, mass) for mass, start, _, wobble in self.all)
+        upper = ((-stop - wobble, mass) for mass, _, stop, wobble in self.all)
+        for side in map(sorted, (lower, upper)):
+            passed = zip(side, accumulate(mass for _, mass in side), strict=True)
+            ends.append(
+                next((x for (x, _), mass in passed if mass >= tail), side[-1][0] if side else 0)
+            )
+        return min(ends[0], -ends[1]), max(ends[0], -ends[1])
 
 
 def added(smooth: Ramps, other: Ramps, windows: Sequence[Window], fineness: int) -> Ramps:

@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 from flint import arb, ctx
 
@@ -110,7 +110,7 @@ class Tabulator:
     def __init__(self, axes: Sequence[Axis], resolution: Resolution) -> None:
         self._axes, self._resolution, self._tail = axes, resolution, WHOLE >> resolution.depth
         # Many parts often have one law, and then so do their partial sums.
-        self._evaluated = cache(self._evaluate)
+        self._evaluated = lru_cache(256)(self._evaluate)
 
     def law(
         self,
@@ -197,7 +197,7 @@ class Tabulator:
             )
             return max(low, high - down), max(min(high, low + up), high - down)
 
-        @cache
+        @lru_cache(4)  # equal pairs come one after another
         def merge(a: _Operand, b: _Operand) -> _Operand:
             mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramp]]()
             for s, t in itertools.product(a.mass, b.mass):

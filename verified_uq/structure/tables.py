@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -131,7 +131,7 @@ class Tabulator:
     def _merged(self, operands: Sequence[_Operand], windows: Mapping[int, Window]) -> _Operand:
         """Smooth operands go first, the narrowest in pairs, which keeps noise from building up."""
 
-        @cache
+        @lru_cache(4)  # equal pairs come one after another
         def merge(a: _Operand, b: _Operand) -> _Operand:
             mass, ramps = dict[int, int](), dict[tuple[int, int], list[Ramps]]()
             for s, t in itertools.product(a.mass, b.mass):
@@ -147,7 +147,6 @@ class Tabulator:
             joined = _Operand(mass, {key: Ramps.join(parts) for key, parts in ramps.items()})
             return replace(joined if mass else _NOTHING, zero=zero >> BITS)
 
-        @cache
         def width(operand: _Operand) -> float:
             low, high = operand.main.bulk(0.02)
             return high - low
