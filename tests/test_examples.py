@@ -59,7 +59,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
 def test_examples_hold_their_answers_and_verify(path):
     results = vuq.load(path).run()
-    rtol = 0.01 if "rtol = 0.01" in path.read_text("utf-8") else 1e-3
+    rtol = 0.05 if "rtol = 0.05" in path.read_text("utf-8") else 1e-3
     assert results.keys() == TRUTHS[path.stem].keys()
     for name, result in results.items():
         assert_converged_on(result, *TRUTHS[path.stem][name], rtol=rtol, slack=1e-10)

@@ -132,7 +132,7 @@ class RangeSplit:
     ) -> Progress:
         axes = {name: axis_for(name, own) for name, own in found.items()}
         outer = Space(self.outer, {**self._question.inputs, **axes}, weighted=False)
-        whole, _ = limited(range_steps(outer, goal, budget), effort, budget, Progress())
+        whole, _ = limited(range_steps(outer, goal, budget), 8 * effort, budget, Progress())
         groups = (f"({listing(sorted(p.question.formula.inputs))})" for p in self.parts.values())
         return replace(
             whole,
