@@ -19,6 +19,7 @@ __all__ = [
     "LogNormal",
     "Mixture",
     "Model",
+    "Moments",
     "Normal",
     "Result",
     "StudentT",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     )
     from verified_uq.inputs.interval import Interval
     from verified_uq.inputs.joint import Joint
+    from verified_uq.inputs.moments import Moments
     from verified_uq.model import Model, bernstein
     from verified_uq.report.cdf import plot_cdf
     from verified_uq.report.page import write_report
@@ -69,6 +71,7 @@ _HOMES = {
     "Interval": "inputs.interval",
     "Joint": "inputs.joint",
     "Model": "model",
+    "Moments": "inputs.moments",
     "Result": "result",
     "bernstein": "model",
     "load": "study",

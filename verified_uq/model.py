@@ -21,6 +21,7 @@ from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Discrete, Distribution, as_distribution
 from verified_uq.inputs.interval import Interval, read_interval
 from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.options import Keywords, Options, read_amount
 from verified_uq.planner import working
@@ -30,7 +31,7 @@ from verified_uq.thresholds.settings import read_settings, with_settings
 
 
 class Model:
-    """Inputs by name or SymPy symbol: constants, `Interval`s, distributions or frozen SciPy laws.
+    """Inputs by name or SymPy symbol: constants, `Interval`s, `Moments` or distributions.
 
     `joint` and `copula` declare dependent inputs; all others are independent. `outputs` names
     formulas, which questions and other outputs may then use.
@@ -155,10 +156,11 @@ class Model:
 
     def _refuse_pboxes(self, names: Iterable[str]) -> None:
         for name in sorted(names):
-            if isinstance(self._inputs.get(name), PBox):
+            if isinstance(given := self._inputs.get(name), PBox | Moments):
+                unknowns = "unknown parameters" if isinstance(given, PBox) else "an unknown law"
                 raise InputError(
-                    f"{shown(name)} has unknown parameters, which pavings cannot weigh. "
-                    "Fix them, or ask for the probability."
+                    f"{shown(name)} has {unknowns}, which pavings cannot weigh. "
+                    "Give one distribution, or ask for the probability."
                 )
 
     def _reached_from(self, formula: object) -> set[str]:
@@ -241,7 +243,7 @@ class Model:
             raise InputError(
                 f"{shown(given)} could mean several things. Say that it is an interval."
             )
-        known = given if isinstance(given, Interval | Joint) else as_distribution(given)
+        known = given if isinstance(given, Interval | Joint | Moments) else as_distribution(given)
         if known is None:
             self._meanings[name] = read_constant(given)
         elif isinstance(known, Interval) and known.is_point:

@@ -21,6 +21,7 @@ METHODS = (
     "decomposition",
     "subdivision",
     "bernstein",
+    "duality",
 )
 
 

@@ -11,10 +11,11 @@ from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Plain
 
-Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain
+Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 
 

@@ -22,6 +22,9 @@ from verified_uq.certified.subdivision import subdivision_steps
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
+from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.moments import Moments
+from verified_uq.ouq.single import single_steps
 from verified_uq.question import Question
 from verified_uq.structure.choice import structural_solvers
 from verified_uq.structure.finer import ever_finer
@@ -34,7 +37,47 @@ Route = Callable[[Question, Space, Goal, Budget], Steps | str]
 
 
 def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
+    named = [n for n in question.problem.get("inputs", ()) if n in question.inputs]
+    sets = {n: given for n in named if isinstance(given := question.inputs[n], Moments)}
+    if sets and question.kind == "range":
+        question = replace(
+            question, inputs={**question.inputs, **{n: _support(n, m) for n, m in sets.items()}}
+        )
+    elif sets:
+        return "duality", _duality(question, named, method, goal, budget)
+    if method == "duality":
+        raise SolveError(
+            "The method duality declines: it is for statistics of a moment set. Leave method out."
+        )
     return _first_of(_AUTOMATIC if method == "auto" else [method], question, goal, budget)
+
+
+def _support(name: str, given: Moments) -> Interval:
+    if not (given.cells[0].low and given.cells[-1].high):
+        raise SolveError(f"The support of {name} is unbounded. Bound it, to ask for a range.")
+    return Interval(given.cells[0].low, given.cells[-1].high)
+
+
+def _duality(
+    question: Question, named: Sequence[str], method: str, goal: Goal, budget: Budget
+) -> Steps:
+    def solve(part: Question, goal: Goal) -> Steps:
+        return _first_of(_FOR_PARTS, part, goal, budget)[1]
+
+    if method not in ("auto", "duality"):
+        raise SolveError(
+            f"The method {method} declines: an input is a moment set. Leave method out."
+        )
+    if (
+        len(named) > 1
+        or question.problem.get("joint")
+        or question.kind not in ("probability", "mean")
+    ):
+        raise SolveError(
+            "With a moment set, this version bounds a probability, a mean, a quantile or a CDF in "
+            "that input alone. Fix the other inputs, or ask for one of those."
+        )
+    return single_steps(question, named[0], solve, goal, budget)
 
 
 def _first_of(

@@ -220,6 +220,13 @@ def test_zeros_and_cancellations(event, truth):
         assert "Proved:" in vuq.verify(result.certificate)
 
 
+def test_an_early_stop_on_heavy_tails_verifies():
+    model = vuq.Model(dict.fromkeys("xzw", NORMAL) | {"y": vuq.Gamma(mean=3, variance=6)})
+    result = enclosures(model.probability, "x/y + z > w", 3)[-1]
+    assert holds((result.lower, result.upper), 0.5)
+    assert "Proved:" in vuq.verify(result.certificate)
+
+
 def test_a_divisor_of_zero_beside_a_pivot_leaves_no_value():
     event = "exp(e/d + e/u) < 0"
     for result in enclosures(COINS.probability, event, 3, method="decomposition"):

@@ -20,6 +20,7 @@ from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox, fixed_form
 from verified_uq.inputs.pieces import Atom, Coordinate, Plain, Weighted
 from verified_uq.inputs.standard import Uniform
@@ -164,6 +165,7 @@ class Space:
             self._joint(given)
         else:
             ends = given.support[name] if isinstance(given, Joint) else given
+            assert not isinstance(ends, Moments)  # it has a solver of its own
             if not isinstance(ends, Unknown):
                 ends = Unknown(name, value_of(ends.lower), value_of(ends.upper))
             self.unknown.append(ends)

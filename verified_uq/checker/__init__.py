@@ -10,6 +10,7 @@ from flint import ctx
 
 from verified_uq.checker.claims import prove, read_claim
 from verified_uq.checker.documents import Source, match_study, read_certificate
+from verified_uq.checker.duals import prove_by_duals
 from verified_uq.checker.limits import SPARE_BOXES, WORK, CertificateError, Work, require, table
 from verified_uq.checker.parts import prove_by_parts
 from verified_uq.checker.problem import Problem
@@ -23,7 +24,7 @@ FORMAT = "1"
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
-    *("decomposition", "resolution", "split"),
+    *("decomposition", "resolution", "split", "duals"),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -75,6 +76,9 @@ def _checked(document: Any, study: Source | None) -> str:
 
     if problem.kind in ("quantile", "cdf"):
         prove_by_thresholds(document, problem, claim, nested)
+    elif problem.has_moment_set:
+        require("status" not in document["claim"], "a moment set has no status to claim")
+        prove_by_duals(problem, claim, proof, nested)
     elif "split" in proof:
         prove_by_parts(problem, claim, document["claim"], proof["split"], nested)
     else:

@@ -80,7 +80,7 @@ def prove(problem: Problem, claim: Interval, status: str | None, proof: Any) -> 
         require(
             not spread or claim.holds(ZERO), "the claim is false: nothing is random, so it is 0"
         )
-        _prove_range(problem.formula, problem.whole, WHOLE if spread else claim, proof, trees)
+        prove_range(problem.formula, problem.whole, WHOLE if spread else claim, proof, trees)
     else:
         _prove_statistic(problem, kind, claim, proof, trees)
 
@@ -150,7 +150,7 @@ def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
         MINUS_INF if claim.lo <= possible.lo else claim.lo,
         INF if claim.hi >= possible.hi else claim.hi,
     )
-    _prove_range(form, problem.whole, needed, proof, Trees(proof.get("steps", []), problem.axes))
+    prove_range(form, problem.whole, needed, proof, Trees(proof.get("steps", []), problem.axes))
 
 
 def for_variance(kind: str, claim: Interval) -> Interval:
@@ -161,7 +161,7 @@ def for_variance(kind: str, claim: Interval) -> Interval:
     return Interval(lo * lo, claim.hi * claim.hi)  # exactly: rounding outward would weaken it
 
 
-def _prove_range(root: Node, whole: Box, claim: Interval, proof: Any, trees: Trees) -> None:
+def prove_range(root: Node, whole: Box, claim: Interval, proof: Any, trees: Trees) -> None:
     facts = analyse(root, whole, almost_surely=False)
     prove_defined(root, facts, trees.leaves(proof.get("defined", "0"), whole))
     for key, formula, level in (("minimum", root, claim.lo), ("maximum", -root, -claim.hi)):

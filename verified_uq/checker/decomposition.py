@@ -37,7 +37,8 @@ from verified_uq.checker.tables import Law, Tabulator
 
 _JOINS = {"sum": "add", "product": "mul", "max": "max"}
 _ATTEMPT = ("resolution", "needs", "steps", "order", "cells", "partitions")
-_FINER = (1.2, 2.4, 5)
+# How much finer and deeper to try. Depth mends light tails, but stretches the grid of heavy ones.
+_FINER = ((1.2, 4), (2.4, 0), (5, 3))
 
 
 class Plan:
@@ -137,9 +138,9 @@ def _prove_attempt(
 ) -> None:
     """For every value that the known axes have in `box`."""
     table(hints, "a partition", [], _ATTEMPT)
-    for factor in () if plan.is_event and claim.holds(UNIT) else _FINER:
+    for finer in () if plan.is_event and claim.holds(UNIT) else _FINER:
         resolution, WORK.get().boxes_left = (
-            Resolution.read(hints["resolution"], factor),
+            Resolution.read(hints["resolution"], *finer),
             SPARE_BOXES,
         )
         chance, missing = _chance(plan, box, resolution, hints, tabulator(resolution))
@@ -148,7 +149,7 @@ def _prove_attempt(
                 plan, chance, _narrowed(claim, missing) if plan.is_event else claim, hints
             )
         except CertificateError as error:
-            if factor == _FINER[-1]:  # what failed is stronger than the claim itself
+            if finer == _FINER[-1]:  # what failed is stronger than the claim itself
                 raise CertificateError(str(error).replace("is false", "is not proved")) from None
     return None
 

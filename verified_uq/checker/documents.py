@@ -45,7 +45,9 @@ def _as_text(value: Any, key: str = "") -> Any:
     if isinstance(value, list):
         return [_as_text(entry, key) for entry in value]
     require(isinstance(value, str | int), "the study has a value that is neither text nor a number")
-    endless = key == "truncate" and re.fullmatch(r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value))
+    endless = key in ("truncate", "support") and re.fullmatch(
+        r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value)
+    )
     return f"{endless[1]}inf" if endless else str(value)
 
 

@@ -41,7 +41,7 @@ def prove_by_parts(
         text = part["formula"]
         questions = [{"mean": text}, *({"mean": f"({text})**{k + 1}"} for k in range(1, power))]
         pairs = zip(questions + [{"variance": text}] * spread, part["moments"], strict=True)
-        rows.append([_proved(question, hints, check) for question, hints in pairs])
+        rows.append([proved({"question": question}, hints, check) for question, hints in pairs])
         require(any(x.bounded for x in rows[-1][-1 - spread :]), "a part's moment may not exist")
         if spread:
             rows[-1][1] = rows[-1][1].meet(NONNEGATIVE) if axes else ZERO
@@ -49,9 +49,9 @@ def prove_by_parts(
     require(for_variance(problem.kind, claim).holds(bounds), "the parts do not prove the claim")
 
 
-def _proved(question: Any, hints: Any, check: Check) -> Interval:
+def proved(changes: Any, hints: Any, check: Check) -> Interval:
     lower, upper = listed(hints["claim"], "a claim", 2)
-    check({"question": question}, {"lower": lower, "upper": upper}, hints["proof"])
+    check(changes, {"lower": lower, "upper": upper}, hints["proof"])
     return read_interval(lower, upper)
 
 
@@ -61,7 +61,10 @@ def _prove_range(problem: Problem, stated: Any, split: Any, check: Check) -> Non
     for part in listed(split["parts"], "parts"):
         name = table(part, "a part", ["name", "formula", "claim", "proof"])["name"]
         require(name not in inputs and "." not in name, "a part's name is taken")
-        require(_proved({"range": part["formula"]}, part, check).bounded, "a part is unbounded")
+        require(
+            proved({"question": {"range": part["formula"]}}, part, check).bounded,
+            "a part is unbounded",
+        )
         inputs[name], meanings[name] = {"interval": part["claim"]}, problem.read(part["formula"])
     require_same(problem.formula, problem.read(split["formula"], **meanings))
     check({"inputs": inputs, "question": {"range": split["formula"]}}, stated, split["proof"])

@@ -14,6 +14,7 @@ from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, par
 from verified_uq.checker.intervals import WHOLE, Interval
 from verified_uq.checker.laws import SCORE, Piece, Reader
 from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
+from verified_uq.checker.moment_sets import cells_of, is_moment_set
 from verified_uq.checker.pboxes import restated
 from verified_uq.checker.slices import Resolution
 
@@ -67,6 +68,8 @@ class Problem:
                 )
                 waiting += uses[name]
         self.inputs = {name: entry for name, entry in inputs.items() if name in uses}
+        # Then its axis has no law, and only duals prove anything.
+        self.has_moment_set = self.kind != "range" and any(map(is_moment_set, self.inputs.values()))
         self.joints = [joint for joint in joints if uses.keys() & joint["support"].keys()]
         ordered = graphlib.TopologicalSorter({k: sorted(v) for k, v in uses.items()}).static_order()
         self.outputs = {name: outputs[name] for name in ordered if name in outputs}
@@ -135,6 +138,12 @@ class Problem:
         )
 
     def _declare(self, name: str, entry: Any) -> None:
+        if is_moment_set(entry):
+            cells = cells_of(entry)
+            piece = Piece(cells[0].low, cells[-1].high)
+            require(self.kind != "range" or all(piece.ends), "a support is unbounded")
+            self._meanings[name] = self._axis(name, [piece], random=self.kind != "range")
+            return
         if not _is_law(entry):
             self._unknown(
                 name,

@@ -24,11 +24,11 @@ class Resolution(NamedTuple):
     depth: int  # tails lighter than 2**-depth are left whole
 
     @staticmethod
-    def read(hint: Any, factor: float) -> "Resolution":
+    def read(hint: Any, factor: float, deeper: int = 4) -> "Resolution":
         """Somewhat finer than the hint."""
         fineness, depth = map(int, listed(hint, "a resolution", 2))
         require(0 < fineness <= 50_000 and 0 < depth <= 250, "a resolution is out of range")
-        return Resolution(math.ceil(fineness * factor) + 1, depth + 4)
+        return Resolution(math.ceil(fineness * factor) + 1, depth + deeper)
 
     @property
     def edge(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 from verified_uq.checker.evaluation import constant
 from verified_uq.checker.formulas import names_in, parse
 from verified_uq.checker.intervals import Interval
+from verified_uq.checker.moment_sets import is_moment_set
 from verified_uq.checker.problem import Problem
 
 _SUBJECTS = {"range": "the value", "std": "the standard deviation"}
@@ -36,6 +37,9 @@ def _input(name: str, entry: Any, tied: bool) -> str:
     unit = f", in units of {str(entry['unit'])!r}" if "unit" in entry else ""
     if "interval" in entry:
         return f"{name} is an unknown constant in {_shown(entry['interval'])}{unit}"
+    if is_moment_set(entry):
+        known = {key: value for key, value in entry.items() if key != "unit"}
+        return f"{name} has any law with {_shown(known)}{unit}"
     kind = "random" if tied else "random and independent"
     rest = {key: value for key, value in entry.items() if key not in ("distribution", "unit")}
     return f"{name} is {kind}: {entry['distribution']} {_shown(rest)}{unit}"
@@ -58,6 +62,7 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
     if "level" in problem.settings:
         subject += f" at level {problem.settings['level']}"
+    subject += " under each such law" * problem.has_moment_set
     subject += " at each point below" * ("cdf" in claim)
     some = unknown and f", for some value of {unknown}"
     if claim.get("status") == "infinite":

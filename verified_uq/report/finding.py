@@ -25,6 +25,8 @@ METHODS = {
     "rounding, and refines the boxes that matter most.",
     "decomposition": "Takes the formula apart where its parts share no input, encloses each "
     "part, and combines them with outward rounding. The notes give the route.",
+    "duality": "Bounds the formula by polynomials, whose means the moments fix. Laws with those "
+    "moments show how much of the width is real.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
     "bernstein": "Bounds the polynomial by its Bernstein coefficients, in exact arithmetic.",
 }

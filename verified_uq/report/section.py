@@ -11,6 +11,7 @@ from verified_uq.formulas.constants import approximately
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import split_mass, support_of
 from verified_uq.options import Options
@@ -49,6 +50,11 @@ def _window(name: str, given: Input, tail: float) -> tuple[float, float]:
     law = given.central() if isinstance(given, PBox) else given
     if not isinstance(law, Distribution):
         interval = law.support[name] if isinstance(law, Joint) else law
+        if isinstance(interval, Moments):
+            low, high = interval.cells[0].low, interval.cells[-1].high
+            if not (low and high):
+                raise ValueError("the support is unbounded")
+            return approximately(low), approximately(high)
         assert isinstance(interval, Interval)
         return approximately(interval.lower), approximately(interval.upper)
     if tail == 0.5:

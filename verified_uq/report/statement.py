@@ -130,7 +130,9 @@ class Statement:
             known = Markup("anywhere in {}").format(self._value(table["interval"]))
             return InputRow(names, "Unknown constant", known, unit)
         kind = "Random" if "distribution" in table else "Uncertain"
-        if any(isinstance(table.get(key), list) for key in table.keys() - _LISTS):
+        if table.keys() & {"support", "cells"}:
+            kind = "Random, moment set"
+        elif any(isinstance(table.get(key), list) for key in table.keys() - _LISTS):
             kind = "Random, p-box"
         kind += ", dependent" * any(name in copula["inputs"] for copula in self._copulas)
         return InputRow(names, kind, self._table(table), unit)

@@ -243,4 +243,4 @@ class Planner:
 def _support(name: str, given: Input) -> Span:
     if isinstance(given, Interval | Joint):
         return (given.support[name] if isinstance(given, Joint) else given).span
-    return WHOLE_LINE if isinstance(given, PBox) else support_of(given.pieces)
+    return support_of(given.pieces) if isinstance(given, Distribution | Plain) else WHOLE_LINE

@@ -11,6 +11,7 @@ from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import from_table
 from verified_uq.inputs.interval import Interval, read_pair
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
 from verified_uq.model import Model
 from verified_uq.options import Options
 from verified_uq.question import KINDS, raised
@@ -23,8 +24,8 @@ _ASKED = (*KINDS, "moment")
 _OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
 _UNSUPPORTED = {
-    *("constraints", "sobol", "envelope", "moments", "moments_of"),
-    *("cells", "focal", "data", "python", "command", "umbridge"),
+    *("constraints", "sobol", "envelope"),
+    *("focal", "data", "python", "command", "umbridge"),
 }
 
 
@@ -87,19 +88,23 @@ def _input(given: object) -> object:
     _check_keys(given)
     if "distribution" in given:
         return from_table(given)
+    if "interval" not in given and given.keys() & {"support", "moments", "moments_of", "cells"}:
+        return Moments(**given)
     if "interval" not in given:
         _check_keys(
             {key: None for key in given if key not in _PARAMETERS},
-            ("interval", "distribution", "unit", "positive"),
+            ("interval", "distribution", "support", "unit", "positive"),
         )
-        raise InputError('it needs interval = [a, b], or a distribution such as "normal".')
+        raise InputError(
+            'it needs interval = [a, b], a distribution such as "normal", or a support.'
+        )
     _check_keys(given, ("interval", "unit", "positive"))
     with located("interval"):
         ends = read_pair(given["interval"])
     return Interval(*ends, unit=given.get("unit"), positive=given.get("positive", False))
 
 
-_PARAMETERS = ("mean", "std", "variance", "support", "lower", "upper")
+_PARAMETERS = ("mean", "std", "variance", "lower", "upper")
 
 
 def _joints(table: Mapping[str, Any]) -> list[Joint]:

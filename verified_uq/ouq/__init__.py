@@ -1,0 +1,1 @@
+"""Bounds over every law that has given moments."""

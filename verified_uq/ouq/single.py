@@ -1,0 +1,127 @@
+"""A probability or a mean over every law of one moment set (proofs/moment-sets.md)."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import partial, reduce
+
+from verified_uq.arithmetic.balls import End
+from verified_uq.arithmetic.spans import WHOLE_LINE, Span
+from verified_uq.certified.anytime import Budget, Goal, Progress, Steps, Stop
+from verified_uq.certified.hints import Proof
+from verified_uq.errors import SolveError
+from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.printing import full_text
+from verified_uq.inputs.moments import Moments
+from verified_uq.ouq.frames import Frame
+from verified_uq.ouq.knowledge import Integrated, Stated
+from verified_uq.ouq.sides import Side
+from verified_uq.question import Question
+from verified_uq.structure.parts import Solver
+
+_FINEST = 1e-11
+_STALLED = (
+    "Stopped because the bounds no longer narrow. The moments may be at the edge of what is "
+    "possible, or beyond it; or the tolerance is finer than the linear programs resolve."
+)
+_UNBOUNDED = "No finite bound was found. Bound the support, or give higher moments."
+
+
+def single_steps(question: Question, name: str, solve: Solver, goal: Goal, budget: Budget) -> Steps:
+    given, event = question.inputs[name], question.kind == "probability"
+    assert isinstance(given, Moments)
+    frames = [Frame(cell, cell is given.cells[-1]) for cell in given.cells]
+    rtol = min(max((goal.rtol or goal.atol) * 1e-4, 1e-12), 1e-7)
+    laws = [Integrated(given, k, solve, rtol, budget) for k in range(len(frames) * bool(given.law))]
+    knowledge: Sequence[Integrated | Stated] = laws or list(map(Stated, frames))
+    cells = [
+        [
+            Side(frame, known, sign * frame.payoff(question.formula, name), event, budget)
+            for sign in (-1, 1)
+        ]
+        for frame, known in zip(frames, knowledge, strict=True)
+    ]
+    possible = Span.between(0, 1) if event else WHOLE_LINE
+    size = 1.0 if event else max(side.size for side, _ in cells) or 1.0
+    accuracy, before, setbacks = (
+        max(goal.rtol / 20, 1e-3 * goal.atol / size, _FINEST) * size,
+        math.inf,
+        0,
+    )
+    while True:
+        for side in (side for cell in cells for side in cell):
+            side.improve(accuracy)
+        ends = [
+            [
+                _enclosure(frame, cell[k], cell[1 - k])
+                for frame, cell in zip(frames, cells, strict=True)
+            ]
+            for k in (0, 1)
+        ]
+        least, most = (_total(given, side) for side in ends)
+        minimum, maximum = (total.meet(possible).doubles() for total in (-least, most))
+        proofs = [[side.proof for side in cell] for cell in cells]
+        found = Progress(minimum, maximum, proof=partial(_proof, given, frames, laws, proofs))
+        yield found
+        if not any(goal.unmet(minimum, maximum)):
+            return
+        setbacks, before = 0 if found.gap < 0.7 * before else setbacks + 1, found.gap
+        if setbacks > 1:
+            raise Stop(_STALLED if found.gap < math.inf else _UNBOUNDED)
+        accuracy = max(min(accuracy, goal.allowance(minimum, maximum)) / 20, _FINEST * size)
+
+
+def _enclosure(frame: Frame, side: Side, opposite: Side) -> tuple[End, End]:
+    """If the cell has any law, its greatest mean is at least its least."""
+    cell = frame.cell
+    occupied = not cell.moments or value_of(cell.mass[0]).lo > 0 or opposite.inner > -math.inf
+    return max(side.inner, -opposite.outer if occupied else -math.inf), side.outer
+
+
+def _total(given: Moments, ends: Sequence[tuple[End, End]]) -> Span:
+    """The greatest mean, from an enclosure of each cell's own."""
+    if any(inner > outer for inner, outer in ends):
+        raise SolveError("No law has these moments: the bounds cross. Correct the moments.")
+    if given.law:
+        return reduce(Span.__add__, (Span(*pair) for pair in ends))
+    live = [
+        (cell.mass, pair)
+        for cell, pair in zip(given.cells, ends, strict=True)
+        if value_of(cell.mass[1]).hi > 0
+    ]
+    masses = [tuple(map(value_of, mass)) for mass, _ in live]
+    inner, outer = ([pair[k] for _, pair in live] for k in (0, 1))
+    return Span(
+        min(x.lo for x in _by_duality(masses, inner)) if -math.inf not in inner else -math.inf,
+        min(x.hi for x in _by_duality(masses, outer)) if math.inf not in outer else math.inf,
+    )
+
+
+def _by_duality(masses: Sequence[Sequence[Span]], values: Sequence[End]) -> list[Span]:
+    """The least of these is the greatest weighted mean of `values`."""
+    return [
+        reduce(
+            Span.__add__,
+            (
+                mass[value > level] * Span.at(Fraction(value - level))
+                for mass, value in zip(masses, values, strict=True)
+            ),
+            Span.at(Fraction(level)),
+        )
+        for level in values
+    ]
+
+
+def _proof(
+    given: Moments,
+    frames: Sequence[Frame],
+    laws: Sequence[Integrated],
+    proofs: Sequence[Sequence[Callable[[], Proof]]],
+) -> Proof:
+    cells: list[Proof] = [{"below": below(), "above": above()} for below, above in proofs]
+    for cell, frame in zip(cells, frames, strict=True):
+        if frame.ends[1] == math.inf:
+            cell["frame"] = [full_text(frame.centre), full_text(frame.size)]
+    for cell, law in zip(cells, laws, strict=False):
+        cell["integrals"] = law.stated()
+    return {"duals": {"cells": cells} | ({"ends": list(given.ends)} if laws else {})}
