@@ -22,12 +22,11 @@ from verified_uq.certified.subdivision import subdivision_steps
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
-from verified_uq.inputs.interval import Interval
-from verified_uq.inputs.moments import Moments
-from verified_uq.ouq.single import single_steps
+from verified_uq.ouq.choice import duality_steps, moment_sets, over_supports
 from verified_uq.question import Question
 from verified_uq.structure.choice import structural_solvers
 from verified_uq.structure.finer import ever_finer
+from verified_uq.structure.parts import Solver
 from verified_uq.structure.restating import Restatement
 from verified_uq.structure.slices import Resolution
 
@@ -37,47 +36,15 @@ Route = Callable[[Question, Space, Goal, Budget], Steps | str]
 
 
 def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
-    named = [n for n in question.problem.get("inputs", ()) if n in question.inputs]
-    sets = {n: given for n in named if isinstance(given := question.inputs[n], Moments)}
-    if sets and question.kind == "range":
-        question = replace(
-            question, inputs={**question.inputs, **{n: _support(n, m) for n, m in sets.items()}}
-        )
-    elif sets:
-        return "duality", _duality(question, named, method, goal, budget)
-    if method == "duality":
-        raise SolveError(
-            "The method duality declines: it is for statistics of a moment set. Leave method out."
-        )
+    if question.kind == "range":
+        question = over_supports(question)
+    if moment_sets(question) or method == "duality":
+        return "duality", duality_steps(question, method, _for_parts(budget), goal, budget)
     return _first_of(_AUTOMATIC if method == "auto" else [method], question, goal, budget)
 
 
-def _support(name: str, given: Moments) -> Interval:
-    if not (given.cells[0].low and given.cells[-1].high):
-        raise SolveError(f"The support of {name} is unbounded. Bound it, to ask for a range.")
-    return Interval(given.cells[0].low, given.cells[-1].high)
-
-
-def _duality(
-    question: Question, named: Sequence[str], method: str, goal: Goal, budget: Budget
-) -> Steps:
-    def solve(part: Question, goal: Goal) -> Steps:
-        return _first_of(_FOR_PARTS, part, goal, budget)[1]
-
-    if method not in ("auto", "duality"):
-        raise SolveError(
-            f"The method {method} declines: an input is a moment set. Leave method out."
-        )
-    if (
-        len(named) > 1
-        or question.problem.get("joint")
-        or question.kind not in ("probability", "mean")
-    ):
-        raise SolveError(
-            "With a moment set, this version bounds a probability, a mean, a quantile or a CDF in "
-            "that input alone. Fix the other inputs, or ask for one of those."
-        )
-    return single_steps(question, named[0], solve, goal, budget)
+def _for_parts(budget: Budget) -> Solver:
+    return lambda part, goal: _first_of(_FOR_PARTS, part, goal, budget)[1]
 
 
 def _first_of(
@@ -160,10 +127,9 @@ def _decomposition(
     budget: Budget,
     fallback: Callable[[], Steps | str] | None,
 ) -> Steps | str:
-    def solve(part: Question, goal: Goal) -> Steps:
-        return _first_of(_FOR_PARTS, part, goal, budget)[1]
-
-    found = structural_solvers(question, space, solve, goal, budget, forced=not fallback)
+    found = structural_solvers(
+        question, space, _for_parts(budget), goal, budget, forced=not fallback
+    )
     if not (solvers := [("decomposition", steps) for steps in found]):
         return "the formula does not come apart"
     if fallback and (question.kind != "probability" or len(space.random) <= _MOST_SUBDIVIDED):

@@ -1,5 +1,6 @@
 """A probability or a moment from tables, pivots and a core (proofs/decomposition.md)."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial, reduce
@@ -11,7 +12,16 @@ from verified_uq.checker.boxes import Axis, Box, Trees, replaced
 from verified_uq.checker.evaluation import Program
 from verified_uq.checker.facts import analyse
 from verified_uq.checker.formulas import EVENTS, Node, axes_of, build, compacted, substitute
-from verified_uq.checker.intervals import INF, MINUS_INF, ONE, UNIT, ZERO, Interval, read_interval
+from verified_uq.checker.intervals import (
+    INF,
+    MINUS_INF,
+    ONE,
+    UNIT,
+    ZERO,
+    Interval,
+    read_interval,
+    rough,
+)
 from verified_uq.checker.intervals import WHOLE as LINE
 from verified_uq.checker.laws import SCORE
 from verified_uq.checker.limits import (
@@ -138,7 +148,12 @@ def _prove_attempt(
 ) -> None:
     """For every value that the known axes have in `box`."""
     table(hints, "a partition", [], _ATTEMPT)
-    for finer in () if plan.is_event and claim.holds(UNIT) else _FINER:
+    if plan.is_event and claim.holds(UNIT):
+        return None
+    width = max(rough(claim.meet(UNIT).width), 1e-60) if plan.is_event else 1e-60
+    lean = math.ceil(math.log2(20 * len(plan.axes) / width)) - int(hints["resolution"][1])
+    attempts = [*_FINER, *[(5, lean)] * (lean < 0)]
+    for finer in attempts:
         resolution, WORK.get().boxes_left = (
             Resolution.read(hints["resolution"], *finer),
             SPARE_BOXES,
@@ -149,7 +164,7 @@ def _prove_attempt(
                 plan, chance, _narrowed(claim, missing) if plan.is_event else claim, hints
             )
         except CertificateError as error:
-            if finer == _FINER[-1]:  # what failed is stronger than the claim itself
+            if finer == attempts[-1]:  # what failed is stronger than the claim itself
                 raise CertificateError(str(error).replace("is false", "is not proved")) from None
     return None
 

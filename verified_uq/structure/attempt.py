@@ -194,7 +194,7 @@ class Refining:
         self.attempt = Attempt(shop, known, start)
         self.progress = self.attempt.progress
         self.obstacle: str | None = None
-        self._last_floor, self.rounds = math.inf, 0
+        self._last_floor, self.rounds, self._lean = math.inf, 0, False
 
     @property
     def resolution(self) -> Resolution:
@@ -228,12 +228,16 @@ class Refining:
         target = max(allowance * (0.25 if attempt.is_subdivided else 0.8), 1e-300)
         tails = 8 * len(self._shop.leaves)
         deeper = min(max(depth, math.ceil(math.log2(30 * tails / target))), _DEEPEST)
-        if tails * 2.0**-depth > 0.2 * floor and depth < _DEEPEST:
+        if tails * 2.0**-depth > 0.2 * floor and depth < _DEEPEST and not self._lean:
             return Resolution(fineness, min(max(deeper, depth + depth // 2), _DEEPEST))
         self._setbacks = self._setbacks + 1 if floor > 0.8 * self._last_floor else 0
         hopeless = 2 * attempt.missing > 0.3 * floor
         if self._setbacks > (0 if hopeless else 2) or fineness >= FINEST or upper < 1e-55:
             self.obstacle = NEAR_ZERO if upper < 1e-55 else NO_VALUE if hopeless else STALLED
             return None
+        # Depth mends light tails, but stretches the grid of heavy ones.
+        self._lean |= floor > 0.6 * self._last_floor and floor > 100 * tails * 2.0**-depth
+        if self._lean:
+            deeper = min(math.ceil(math.log2(2 * tails / max(target, floor / 6))), _DEEPEST)
         factor = min(max(1.05 * math.sqrt(floor / target), 1.3), 2 if floor > 0.5 * upper else 4)
         return Resolution(min(2 * math.ceil(fineness * factor / 2), FINEST), deeper)
