@@ -18,6 +18,7 @@ LOOSE = {
         {"support": [1, 3], "mass": [0, 0.3], "mean": 2},
     ]
 }
+GAP = {"support": [1, 2], "mass": 0}
 COINS = {"moments_of": vuq.Discrete(values=[0, 1, 2]), "cells": 2, "order": 1}
 
 
@@ -45,6 +46,13 @@ def model(**known):
         (HALVES, "probability", "x >= 0.3", 0.25, 0.25),
         (HALVES, "probability", "x > 0.3", 0, 0.25),
         (HALVES, "probability", "x <= 0.3", 0.75, 1),
+        (
+            {"cells": [{"support": [0, 1], "mass": 1}, GAP]},
+            "mean",
+            "1/(1.5 - x)",
+            Fraction(2, 3),
+            2,
+        ),
         (LOOSE, "mean", "x", Fraction(38, 100), Fraction(88, 100)),
         (COINS, "probability", "x >= 1", Fraction(2, 3), Fraction(2, 3)),
         (COINS, "probability", "x >= 1.75", 0, Fraction(4, 9)),
@@ -145,6 +153,8 @@ def test_what_cannot_be_answered_says_so(kind, formula, reason):
         ({"support": [0, 1], "moments": [0.5, 0.2]}, "variance is negative"),
         ({"support": [0, 1], "moments": [0.5, 0.3, 0.1]}, "up to order 3"),
         ({"support": [0, 1], "mean": [0, 1], "std": 0.1}, "one known mean"),
+        ({"support": [0, "inf"], "mean": 0, "std": 1}, "leaves no variance"),
+        ({"cells": [{"support": [0, 1], "mass": 1, "mean": 0.5, "std": 0.5}, GAP]}, "open end"),
         ({"support": [1, 0]}, "not below the upper"),
         ({"mean": 1}, "needs a support"),
         ({"support": [0, 1], "maen": 1}, "mean"),
@@ -157,3 +167,10 @@ def test_what_cannot_be_answered_says_so(kind, formula, reason):
 def test_what_no_law_has_is_refused(known, reason):
     with pytest.raises(vuq.InputError, match=reason):
         vuq.Moments(**known)
+
+
+def test_extreme_scales_still_give_bounds():
+    huge = model(support=[0, "inf"], mean=1e160, std=1e159).probability("x > 1.2e160")
+    tiny = model(support=[0, 1e-40], moments=[[0, 1]] * 10).mean("x")
+    assert huge.lower <= 0 < 0.2 <= huge.upper
+    assert tiny.lower <= 0 < 1e-40 <= tiny.upper

@@ -231,3 +231,17 @@ def test_a_divisor_of_zero_beside_a_pivot_leaves_no_value():
     event = "exp(e/d + e/u) < 0"
     for result in enclosures(COINS.probability, event, 3, method="decomposition"):
         assert result.upper >= 0.5
+
+
+@pytest.mark.parametrize("outer", ["max(exp(y + x0), {}) > 0", "min(-exp(y + x0), {}) < 0"])
+def test_a_side_that_cannot_change_the_outcome_still_needs_a_value(outer):
+    event = outer.format("sqrt(y + x0 - x0**2/9 - 1)") + " and z + v > 0.5"
+    result = enclosures(COINS.probability, event, 12)[-1]
+    assert result.lower < 0.3 < 0.5 <= result.upper
+    forged = {"formula": event, "tables": [], "pivots": ["y"], "known": []}
+    certificate = result.certificate | {
+        "claim": {"lower": 0.4, "upper": 1},
+        "proof": {"decomposition": forged, "partitions": [{"resolution": [6, 20]}]},
+    }
+    with pytest.raises(vuq.CertificateError, match="may lack a value"):
+        vuq.verify(certificate)

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flint import fmpq
 
+from verified_uq.checker.evaluation import guard_of, judge
 from verified_uq.checker.formulas import (
     COMPARISONS,
     EVENTS,
     ONE,
+    PARTIAL,
     ZERO,
     Node,
     build,
@@ -93,6 +95,10 @@ def conditional_chance(
     """The probability given all but the axes `pivots`. It lacks a value where it is not known."""
     chance = _Cases(tail).chance(_Solver(pivots, span).event(event, True))
     for node in in_order([event], lambda n: n.args if n.axes & pivots or n.op in EVENTS else ()):
+        # Solving may skip a part that cannot change the outcome, so values are shown apart from it.
+        if node.axes & pivots and node.op in PARTIAL:
+            need, *parts = guard_of(node)
+            require(judge(need, *map(span, parts)), "a part that holds a pivot may lack a value")
         if not (node.axes & pivots or node.total or node.op in EVENTS):
             chance = build("choose", build("nonnegative", build("abs", node)), chance, chance)
     return chance

@@ -21,6 +21,8 @@ def check_moments(
         if least is not most:
             break
         known.append(least)
+    if len(known) > 2:
+        _check_ends(low, high, known[1], known[2], closed)
     # E[w q**2] is never negative, for any polynomial q and any w that is not negative there.
     weights = {"": [ONE]}
     weights |= {"(x - lower)*": [-low, ONE]} if low else {}
@@ -45,6 +47,24 @@ def check_moments(
             raise InputError(
                 f"no law has these moments: up to order {order}, they give {text}q(x)**2 a "
                 f"negative mean for some polynomial q of degree {size}. Correct them."
+            )
+
+
+def _check_ends(low: Limit, high: Limit, mean: Node, square: Node, closed: bool) -> None:
+    """Moments that put all the mass on ends of the support."""
+    if value_of(square - mean**2).lo > 0:
+        if any(end and value_of(mean - end).exact == 0 for end in (low, high)):
+            raise InputError(
+                "no law has these moments: a mean at an end leaves no variance. Correct them."
+            )
+        if (
+            low
+            and high
+            and not closed
+            and value_of((low + high) * mean - low * high - square).exact == 0
+        ):
+            raise InputError(
+                "no law has these moments: they need an atom on the cell's open end. Correct them."
             )
 
 

@@ -25,7 +25,7 @@ class Frame:
 
     def __init__(self, cell: Cell, closed: bool) -> None:
         self.cell, self.closed, low, high = cell, closed, cell.low, cell.high
-        moments = [(approximately(a) + approximately(b)) / 2 for a, b in cell.moments]
+        moments = [approximately((a + b) / 2) for a, b in cell.moments]
         # Only the support of a law matters here.
         self._domain: Input = Exponential(rate=1) if low or high else Normal(mean=0, std=1)
         self.centre = low or high or _rounded(moments[0] if moments else 0.0)
@@ -33,7 +33,7 @@ class Frame:
         origin = approximately(self.centre)
         sizes = [abs(m - origin) for m in moments[:1]]
         sizes += [math.sqrt(abs(m - origin * (2 * moments[0] - origin))) for m in moments[1:2]]
-        self.size = _rounded(max(sizes, default=0.0) or 1.0)
+        self.size = _rounded(max((size for size in sizes if size < 1e300), default=0.0) or 1.0)
         self.scale = -self.size if high else self.size
         if low and high:
             self.centre, self.scale = (low + high) / 2, (high - low) / 2
@@ -84,4 +84,4 @@ class Frame:
 
 
 def _rounded(value: float) -> Node:
-    return graph.number(Fraction(f"{value:.15g}"))
+    return graph.number(Fraction(f"{min(max(value, -1e300), 1e300):.15g}"))

@@ -63,6 +63,8 @@ class Program:
         """
         from scipy.optimize import linprog  # slow to import
 
+        if not np.abs(np.append(self.target, self._slack)).max() < 1e100:
+            return None
         size, count = len(self.target), len(self.points)
         scales = np.maximum(np.abs(self.points), 1.0) ** (1 - size)
         powers = np.vander(self.points, size, increasing=True).T * scales

@@ -22,9 +22,9 @@ from verified_uq.structure.parts import Solver
 _FINEST = 1e-11
 _STALLED = (
     "Stopped because the bounds no longer narrow. The moments may be at the edge of what is "
-    "possible, or beyond it; or the tolerance is finer than the linear programs resolve."
+    "possible, the formula may jump at a cell's end, or the tolerance may be too fine."
 )
-_UNBOUNDED = "No finite bound was found. Bound the support, or give higher moments."
+_UNBOUNDED = "No finite bound was found. Bound the support."
 
 
 def single_steps(question: Question, name: str, solve: Solver, goal: Goal, budget: Budget) -> Steps:
@@ -49,8 +49,9 @@ def single_steps(question: Question, name: str, solve: Solver, goal: Goal, budge
         0,
     )
     while True:
-        for side in (side for cell in cells for side in cell):
-            side.improve(accuracy)
+        for frame, cell in zip(frames, cells, strict=True):
+            for side in cell if value_of(frame.cell.mass[1]).hi > 0 else ():
+                side.improve(accuracy)
         ends = [
             [
                 _enclosure(frame, cell[k], cell[1 - k])

@@ -11,7 +11,9 @@ from typing import NamedTuple, TypeAlias
 
 from verified_uq.arithmetic.spans import Span
 from verified_uq.formulas import graph
+from verified_uq.formulas.arithmetics import Fixed
 from verified_uq.formulas.graph import ONE, ZERO, Node, call
+from verified_uq.formulas.guards import guard_of
 from verified_uq.formulas.program import COMPARISONS
 from verified_uq.structure.grouping import linked
 
@@ -81,6 +83,11 @@ class Solved:
         except RecursionError:
             raise Unsolvable from None
         nodes = graph.in_order([event], lambda n: n.args if self._moves(n) or n.is_event else ())
+        # Solving may skip a part that cannot change the outcome, so values are shown apart from it.
+        for guard in filter(None, map(guard_of, nodes)):
+            spans = (Fixed(span(node)).doubles for node in guard.nodes)
+            if any(map(self._moves, guard.nodes)) and not guard.judge(*spans)[0].all():
+                raise Unsolvable
         nodes += [ONE / node.args[1] for node in nodes if node.op == "div" and self._moves(node)]
         # The solution holds wherever these have a value.
         self._operands = [n for n in nodes if not (self._moves(n) or n.total or n.is_event)]
