@@ -8,6 +8,7 @@ from verified_uq.version import __version__ as __version__
 __all__ = [
     "Beta",
     "CertificateError",
+    "Constraint",
     "Copula",
     "Discrete",
     "Exponential",
@@ -39,6 +40,7 @@ __all__ = [
 if TYPE_CHECKING:
     from verified_uq.checker import CertificateError, verify
     from verified_uq.errors import InputError
+    from verified_uq.inputs.constraint import Constraint
     from verified_uq.inputs.copula import Copula
     from verified_uq.inputs.distributions import (
         Beta,
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "CertificateError": "checker",
+    "Constraint": "inputs.constraint",
     "Copula": "inputs.copula",
     "InputError": "errors",
     "Interval": "inputs.interval",

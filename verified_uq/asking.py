@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from verified_uq.arithmetic.jit import compile_kernels
+from verified_uq.estimation import estimate
 from verified_uq.options import Options
 from verified_uq.pitfalls import Checks, has_pitfalls
 from verified_uq.planner import INTERRUPTED, answer
@@ -14,6 +15,8 @@ from verified_uq.thresholds.quantile import answer_quantile
 
 def solve(question: Question, options: Options, spent: float = 0.0) -> Result:
     """The answer without warnings. `spent` is the part of its seconds that has gone already."""
+    if options.method == "canonical_moments":
+        return estimate(question, options, spent)
     route = {"cdf": answer_cdf, "quantile": answer_quantile}.get(question.kind, answer)
     return route(question, options, spent)
 

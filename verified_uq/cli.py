@@ -11,7 +11,7 @@ from verified_uq.errors import InputError, printable
 from verified_uq.version import __version__
 
 ANSWERED, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "workers")
+_OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "seed", "workers")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seconds", metavar="S", help="time for each question (default 30)")
     add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
     add("--method", metavar="NAME", help="closed_form, subdivision, ... (default: auto)")
+    add("--seed", metavar="N", type=int, help="for methods that draw at random (default 0)")
     add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
     add("--report", metavar="FILE.html", type=Path, help="write a self-contained HTML report")
     add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")

@@ -22,6 +22,10 @@ METHODS = (
     "subdivision",
     "bernstein",
     "duality",
+    "monotone",
+    "relaxation",
+    "evidence",
+    "canonical_moments",
 )
 
 
@@ -32,6 +36,7 @@ class Keywords(TypedDict, total=False):
     memory: float
     limit: float | str | None
     method: str | None
+    seed: int | None
     workers: int | None
     progress: Callable[[Result], None] | None
 
@@ -44,6 +49,7 @@ class Options:
     memory: float = 2.0  # gigabytes
     limit: Node | None = None
     method: str = "auto"
+    seed: int = 0
     workers: int | None = None
     progress: Callable[[Result], None] | None = None
 
@@ -94,6 +100,12 @@ def _workers(value: object) -> int:
     return int(value)
 
 
+def _seed(value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"{shown(value)} is not a seed. Give a whole number, zero or more.")
+    return int(value)
+
+
 def _callback(value: object) -> object:
     if not callable(value):
         raise InputError(f"{shown(value)} cannot be called. Give a function that takes a result.")
@@ -107,6 +119,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "memory": _allowance,
     "limit": read_constant,
     "method": _method,
+    "seed": _seed,
     "workers": _workers,
     "progress": _callback,
 }

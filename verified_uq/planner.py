@@ -99,7 +99,7 @@ def working(options: Options) -> Iterator[Budget]:
     pool = ThreadPoolExecutor(options.threads) if options.threads > 1 else None
     try:
         with np.errstate(all="ignore"):
-            yield Budget(options.seconds, options.memory, pool)
+            yield Budget(options.seconds, options.memory, pool, seed=options.seed)
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)
@@ -166,6 +166,7 @@ def _result(progress: Progress, goal: Goal, limit: Span | None, obstacle: str | 
         digits=_digits(progress, goal),
         verdict=verdict,
         notes=notes,
+        witnesses=progress.witnesses,
     )
 
 

@@ -7,15 +7,17 @@ from typing import Any, TypeAlias
 
 from verified_uq.errors import InputError, shown
 from verified_uq.formulas.graph import Node
+from verified_uq.inputs.constraint import KnownMean
 from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Plain
 
-Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments
+Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments | Envelope
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 
 
@@ -30,12 +32,28 @@ class Question:
     name: str | None = None
     symbols: Mapping[str, Any] = field(default_factory=dict)  # the user's, from SymPy
     copulas: Sequence[Copula] = ()
+    constraints: Sequence[KnownMean] = ()  # those that can change the answer
+
+    @property
+    def named(self) -> list[str]:
+        """The inputs as the text names them: a checker need not notice that x - x drops out."""
+        return [name for name in self.problem.get("inputs", ()) if name in self.inputs]
+
+    def groups(self) -> list[list[str]]:
+        """The inputs whose dependence on one another is unknown."""
+        named = self.named
+        groups = ([n for n in c.inputs if n in named] for c in self.copulas if c.is_unknown)
+        return [group for group in groups if len(group) > 1]
+
+    def is_imprecise(self) -> bool:
+        """Whether its laws are more than a family with a few unknown parameters."""
+        sets = any(isinstance(self.inputs[name], Moments | Envelope) for name in self.named)
+        return self.kind != "range" and bool(sets or self.constraints or self.groups())
 
     def ties(self) -> list[dict[str, dict[str, Node]]]:
         """The factor of each copula that matters. Supports, and so ranges, do not depend on one."""
-        # As the text names them: a checker need not notice that x - x drops out.
-        named = self.problem.get("inputs", ())
-        factors = (copula.factor(named) for copula in self.copulas if self.kind != "range")
+        gaussian = [copula for copula in self.copulas if not copula.is_unknown]
+        factors = (copula.factor(self.named) for copula in gaussian if self.kind != "range")
         return [rows for rows in factors if len(rows) > 1]
 
 

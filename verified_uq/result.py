@@ -33,6 +33,28 @@ class Cdf(NamedTuple):
     upper: list[float]
 
 
+class Witness(NamedTuple):
+    """An admissible law, rounded. For coupled inputs, each atom has a value of each.
+
+    With `slices`, each weight lies between those ends, and its atom only stands for them.
+    """
+
+    atoms: list[Any]
+    weights: list[float]
+    slices: list[Any] | None = None
+
+
+Witnesses: TypeAlias = dict[str, dict[str, Witness]]  # by the end that they give, and by input
+
+
+class Estimate(NamedTuple):
+    """Not a guarantee."""
+
+    minimum: float
+    maximum: float
+    method: str
+
+
 class Record:
     """What stands behind a result. Its certificate can be large, so it is written on demand."""
 
@@ -73,7 +95,7 @@ class Result:
     argmax: list[Box] | None = None
     exact: Any = None
     digits: tuple[str, str] | None = None
-    estimate: None = None
+    estimate: Estimate | None = None
     confidence: float | None = None
     verdict: Verdict | None = None
     assumptions: list[str] = field(default_factory=list)
@@ -81,6 +103,7 @@ class Result:
     evaluations: int = 0
     seconds: float = field(default=0.0, compare=False)
     cdf: Cdf | None = None
+    witnesses: Witnesses | None = None
     _record: Record | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -99,8 +122,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as it stands in `vuq run --json`."""
         table = {name: _plain(getattr(self, name)) for name in _KEYS}
-        if self.cdf:
-            table["cdf"] = _plain(self.cdf._asdict())
+        table |= {
+            name: _plain(own) for name in ("cdf", "witnesses") if (own := getattr(self, name))
+        }
         table["exact"] = None if self.exact is None else str(self.exact)
         return table | ({"digits": list(self.digits)} if self.digits else {})
 
@@ -118,6 +142,8 @@ _KEYS = (
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Cdf | Witness | Estimate):
+        value = value._asdict()
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -22,7 +22,7 @@ from verified_uq.certified.subdivision import subdivision_steps
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
-from verified_uq.ouq.choice import duality_steps, moment_sets, over_supports
+from verified_uq.ouq.choice import METHODS, imprecise_steps, over_supports
 from verified_uq.question import Question
 from verified_uq.structure.choice import structural_solvers
 from verified_uq.structure.finer import ever_finer
@@ -38,13 +38,18 @@ Route = Callable[[Question, Space, Goal, Budget], Steps | str]
 def choose(question: Question, method: str, goal: Goal, budget: Budget) -> tuple[str, Steps]:
     if question.kind == "range":
         question = over_supports(question)
-    if moment_sets(question) or method == "duality":
-        return "duality", duality_steps(question, method, _for_parts(budget), goal, budget)
+    if question.is_imprecise() or method in METHODS:
+        return imprecise_steps(question, method, solver_for_parts(budget), goal, budget)
     return _first_of(_AUTOMATIC if method == "auto" else [method], question, goal, budget)
 
 
-def _for_parts(budget: Budget) -> Solver:
-    return lambda part, goal: _first_of(_FOR_PARTS, part, goal, budget)[1]
+def solver_for_parts(budget: Budget) -> Solver:
+    def solve(part: Question, goal: Goal) -> Steps:
+        if part.is_imprecise():
+            return imprecise_steps(part, "auto", solve, goal, budget)[1]
+        return _first_of(_FOR_PARTS, part, goal, budget)[1]
+
+    return solve
 
 
 def _first_of(
@@ -128,7 +133,7 @@ def _decomposition(
     fallback: Callable[[], Steps | str] | None,
 ) -> Steps | str:
     found = structural_solvers(
-        question, space, _for_parts(budget), goal, budget, forced=not fallback
+        question, space, solver_for_parts(budget), goal, budget, forced=not fallback
     )
     if not (solvers := [("decomposition", steps) for steps in found]):
         return "the formula does not come apart"

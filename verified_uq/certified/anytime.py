@@ -14,7 +14,7 @@ from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.arithmetic.rounding import require_default_rounding
 from verified_uq.arithmetic.spans import Span, bit_size
 from verified_uq.formulas.graph import Node
-from verified_uq.result import Box, Enclosure
+from verified_uq.result import Box, Enclosure, Witnesses
 
 Output = TypeVar("Output")
 EVERYTHING: Enclosure = (-math.inf, math.inf)
@@ -48,6 +48,7 @@ class Progress:
     undefined: bool = False
     infinite: bool = False
     notes: tuple[str, ...] = ()
+    witnesses: Witnesses | None = None
     method: str | None = None  # if it is not the one that was chosen at the start
     # Writes the hints with which a checker can replay these bounds.
     proof: Callable[[], dict[str, Any]] | None = None
@@ -118,6 +119,7 @@ class Budget:
     pool: ThreadPoolExecutor | None = None
     most_evaluations: float = math.inf
     evaluations: int = 0
+    seed: int = 0
     started: float = field(default_factory=time.monotonic)
 
     @property

@@ -19,6 +19,7 @@ from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox, fixed_form
@@ -165,7 +166,7 @@ class Space:
             self._joint(given)
         else:
             ends = given.support[name] if isinstance(given, Joint) else given
-            assert not isinstance(ends, Moments)  # it has a solver of its own
+            assert not isinstance(ends, Moments | Envelope)  # they have solvers of their own
             if not isinstance(ends, Unknown):
                 ends = Unknown(name, value_of(ends.lower), value_of(ends.upper))
             self.unknown.append(ends)

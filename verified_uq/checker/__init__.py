@@ -8,12 +8,16 @@ from typing import Any
 
 from flint import ctx
 
-from verified_uq.checker.claims import prove, read_claim
+from verified_uq.checker.centres import prove_by_centres
+from verified_uq.checker.claims import POSSIBLE, prove, read_claim
 from verified_uq.checker.documents import Source, match_study, read_certificate
 from verified_uq.checker.duals import prove_by_duals
+from verified_uq.checker.intervals import WHOLE, Interval
 from verified_uq.checker.limits import SPARE_BOXES, WORK, CertificateError, Work, require, table
-from verified_uq.checker.parts import prove_by_parts
+from verified_uq.checker.monotone import prove_by_extreme_laws
+from verified_uq.checker.parts import Check, prove_by_parts
 from verified_uq.checker.problem import Problem
+from verified_uq.checker.relaxation import prove_by_relaxation
 from verified_uq.checker.slices import Resolution
 from verified_uq.checker.thresholds import prove_by_thresholds
 from verified_uq.checker.wording import printable, statement
@@ -21,10 +25,16 @@ from verified_uq.checker.wording import printable, statement
 __all__ = ["CertificateError", "verify"]
 
 FORMAT = "1"
+_IMPRECISE = {
+    "duals": prove_by_duals,
+    "relaxation": prove_by_relaxation,
+    "monotone": prove_by_extreme_laws,
+    "centres": prove_by_centres,
+}
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
-    *("decomposition", "resolution", "split", "duals"),
+    *("decomposition", "resolution", "split", *_IMPRECISE),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -76,12 +86,21 @@ def _checked(document: Any, study: Source | None) -> str:
 
     if problem.kind in ("quantile", "cdf"):
         prove_by_thresholds(document, problem, claim, nested)
-    elif problem.has_moment_set:
-        require("status" not in document["claim"], "a moment set has no status to claim")
-        prove_by_duals(problem, claim, proof, nested)
     elif "split" in proof:
         prove_by_parts(problem, claim, document["claim"], proof["split"], nested)
+    elif problem.is_imprecise:
+        require("status" not in document["claim"], "a set of laws has no status to claim")
+        _prove_imprecise(problem, claim, proof, nested)
     else:
         prove(problem, claim, document["claim"].get("status"), proof)
     matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")
     return statement(problem, document["claim"], claim) + matched
+
+
+def _prove_imprecise(problem: Problem, claim: Interval, proof: Any, check: Check) -> None:
+    if not claim.holds(POSSIBLE.get(problem.kind, WHOLE)):
+        keys = [key for key in _IMPRECISE if key in proof]
+        require(len(keys) == 1, f"a set of laws needs one of: {', '.join(_IMPRECISE)}")
+        spread = problem.kind in ("variance", "std")
+        require(spread == (keys == ["centres"]), f"a {problem.kind} is not proved in this way")
+        _IMPRECISE[keys[0]](problem, claim, proof[keys[0]], check)

@@ -38,7 +38,7 @@ from verified_uq.checker.singular import divergent_signs
 from verified_uq.checker.statistics import Measure, prove_cells
 
 _STATISTICS = {"probability": Probability, "mean": Mean, "variance": Variance, "std": Variance}
-_POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
+POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
 
 
 def read_claim(claim: Any) -> Interval:
@@ -68,7 +68,7 @@ def prove(problem: Problem, claim: Interval, status: str | None, proof: Any) -> 
     elif status:
         require(status == "undefined", "nothing shows that the moment is infinite")
         _prove_undefined(problem, proof["witness"])
-    elif claim.holds(_POSSIBLE.get(kind, WHOLE)):
+    elif claim.holds(POSSIBLE.get(kind, WHOLE)):
         return
     elif proof.get("closed_form"):
         _prove_closed_form(Problem(problem.given, symbolic=True), claim, proof)
@@ -145,7 +145,7 @@ def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
         if kind == "probability"
         else derive.moment(problem.formula, kind != "mean")
     )
-    claim, possible = for_variance(kind, claim), _POSSIBLE.get(kind, WHOLE)
+    claim, possible = for_variance(kind, claim), POSSIBLE.get(kind, WHOLE)
     needed = Interval(
         MINUS_INF if claim.lo <= possible.lo else claim.lo,
         INF if claim.hi >= possible.hi else claim.hi,

@@ -19,6 +19,10 @@ from verified_uq.checker.tables import Tabulator
 Matrix = dict[str, dict[str, Node]]  # its lower triangle
 
 
+def is_unknown(entry: Any) -> bool:
+    return bool(entry.get("family") == "unknown" and table(entry, "a copula", ["inputs", "family"]))
+
+
 def correlations(entry: Any, used: Collection[str]) -> Matrix:
     """Between the copula's inputs that are `used`. Leaving out the others changes no law."""
     table(entry, "a copula", ["inputs", "correlation"], ["family"])

@@ -7,10 +7,12 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from verified_uq.checker.formulas import parse
 from verified_uq.checker.limits import LARGEST_FILE, CertificateError, require
-from verified_uq.checker.problem import KINDS, SETTINGS, Problem
+from verified_uq.checker.problem import KINDS, SECTIONS, SETTINGS, Problem
 
 Source = str | os.PathLike[str]
+_LISTS = ("joint", "copula", "constraints")
 
 
 def _text_of(path: Source) -> str:
@@ -40,15 +42,33 @@ def read_certificate(source: Mapping[str, Any] | Source) -> Any:
 def _as_text(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
         # The label `positive` means nothing to a proof, so certificates leave it out.
-        kept = {k: v for k, v in value.items() if k != "positive" or not isinstance(v, bool)}
+        flags = ("positive", True), ("positive", False), ("envelope", False)
+        kept = {k: v for k, v in value.items() if not (isinstance(v, bool) and (k, v) in flags)}
         return {name: _as_text(entry, name) for name, entry in kept.items()}
     if isinstance(value, list):
         return [_as_text(entry, key) for entry in value]
+    if key == "envelope" and value is True:
+        return value
     require(isinstance(value, str | int), "the study has a value that is neither text nor a number")
-    endless = key in ("truncate", "support") and re.fullmatch(
+    endless = key in ("truncate", "support", "within") and re.fullmatch(
         r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value)
     )
     return f"{endless[1]}inf" if endless else str(value)
+
+
+def _is_among(constraint: Any, problem: Problem) -> bool:
+    """Roughly; the essences decide."""
+    return any(
+        str(constraint["mean"]).split() == own["mean"].split() and _same_ends(constraint, own)
+        for own in problem.constraints
+    )
+
+
+def _same_ends(a: Any, b: Any) -> bool:
+    return all(
+        x == y or ("inf" not in x + y and parse(x) is parse(y))
+        for x, y in zip(a["within"], b["within"], strict=True)
+    )
 
 
 def match_study(problem: Problem, name: str | None, path: Source) -> str:
@@ -60,8 +80,10 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
         raise CertificateError(f"the study is not valid TOML: {error}") from None
     questions, ours = study.get("questions", {}), Problem(problem.given, resolution=None).essence()
     require(name is None or name in questions, f"the study has no question {name!r}")
-    model = {key: study[key] for key in ("inputs", "joint", "copula", "outputs") if key in study}
-    model |= {key: [model[key]] for key in ("joint", "copula") if isinstance(model.get(key), dict)}
+    model = {key: study[key] for key in SECTIONS if key in study}
+    model |= {key: [model[key]] for key in _LISTS if isinstance(model.get(key), dict)}
+    # A bound that holds under some of the constraints holds under all.
+    model["constraints"] = [c for c in model.get("constraints", []) if _is_among(c, problem)]
     require(
         study.keys() <= {*model, "format", "title", "questions"}, "the study has an unknown key"
     )

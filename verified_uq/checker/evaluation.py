@@ -127,11 +127,18 @@ class Program:
         lift: Callable[[Interval], Any] = same,
         assume: Mapping[Node, bool] | None = None,
         amend: Callable[[Node, Any], Any] | None = None,
+        known: Run | None = None,
     ) -> Run:
-        """With `assume`, the enclosures are for the points where those conditions are so."""
+        """With `assume`, the enclosures are for the points where those conditions are so.
+
+        `known` has parts that are evaluated already.
+        """
         if lift not in self._lifted:
             self._lifted[lift] = {node: lift(value) for node, value in self.constants.items()}
         values, states = run = Run(dict(self._lifted[lift]), dict.fromkeys(self.constants, PLAIN))
+        if known:
+            values.update(known.values)
+            states.update(known.states)
         for node in itertools.filterfalse(values.__contains__, self.order):
             spend()
             op, state = node.op, PLAIN

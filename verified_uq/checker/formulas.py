@@ -233,3 +233,7 @@ def parse(text: object, /, **meanings: Node) -> Node:
         return left
 
     return expect("", expression(0))
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"

@@ -18,13 +18,15 @@ _STATISTICS = ("mean", "variance", "std", "moments")
 class Cell(NamedTuple):
     low: Node | None
     high: Node | None
+    closed: bool
     mass: Pair = (ZERO, ONE)
     moments: tuple[Pair, ...] = ()  # raw and conditional, from the first
+    spread: Pair | None = None  # the variance, beside a mean that is a range
 
 
 def is_moment_set(entry: Any) -> bool:
     return isinstance(entry, dict) and not entry.keys().isdisjoint(
-        ("support", "cells", "moments_of")
+        ("support", "cells", "moments_of", "focal")
     )
 
 
@@ -42,7 +44,17 @@ def cells_of(entry: Any) -> list[Cell]:
         )
         require(len(ends) == 2 * len(pieces) and 0 < count <= 1000, "equal cells are not possible")
         inner = (ends[0] + (ends[-1] - ends[0]) * number(fmpq(k, count)) for k in range(1, count))
-        cells = [Cell(*pair) for pair in pairwise([ends[0], *inner, ends[-1]])]
+        require("envelope" not in entry["moments_of"], "an envelope has no one set of moments")
+        cells = [Cell(a, b, False) for a, b in pairwise([ends[0], *inner, ends[-1]])]
+    elif "focal" in entry:
+        entries = listed(table(entry, "a focal set", ["focal"], ["unit"])["focal"], "focal")
+        elements = (table(own, "a focal element", ["interval", "mass"]) for own in entries)
+        return _weighed(
+            [
+                Cell(*_pair(listed(e["interval"], "an interval")), True, _pair(e["mass"], False))
+                for e in elements
+            ]
+        )
     elif "cells" in entry:
         entries = listed(table(entry, "a moment set", ["cells"], ["unit"])["cells"], "cells")
         cells = [_cell(table(e, "a cell", ["support", "mass"], _STATISTICS)) for e in entries]
@@ -54,6 +66,10 @@ def cells_of(entry: Any) -> list[Cell]:
         require(
             not (cell.low and cell.high) or order_of(cell.low, cell.high) < 0, "a cell is empty"
         )
+    return _weighed([*cells[:-1], cells[-1]._replace(closed=True)])
+
+
+def _weighed(cells: list[Cell]) -> list[Cell]:
     if any(order_of(*cell.mass) for cell in cells):
         return cells
     total = sum((cell.mass[0] for cell in cells), ZERO)
@@ -77,9 +93,25 @@ def _cell(entry: Any) -> Cell:
     moments = list(
         map(_pair, listed(entry.get("moments", [entry[k] for k in keys[:1]]), "moments"))
     )
-    if len(keys) == 2:
-        require(not order_of(*moments[0]), "a spread needs one known mean")
-        power, square = number(1 + (keys[1] == "std")), moments[0][0] ** number(2)
-        least, most = (end**power + square for end in _pair(entry[keys[1]], signed=False))
-        moments.append((least, most))
-    return Cell(low, high, _pair(entry.get("mass", "1"), signed=False), tuple(moments))
+    cell = Cell(low, high, False, _pair(entry.get("mass", "1"), signed=False), tuple(moments))
+    if len(keys) < 2:
+        return cell
+    power, square = number(1 + (keys[1] == "std")), moments[0][0] ** number(2)
+    least, most = (end**power for end in _pair(entry[keys[1]], signed=False))
+    if order_of(*moments[0]):
+        return cell._replace(spread=(least, most))
+    return cell._replace(moments=(moments[0], (least + square, most + square)))
+
+
+def as_supports(entry: Any) -> Any:
+    """A law that lies on just the focal elements which can have mass."""
+    pairs = zip(cells_of(entry), entry["focal"], strict=True)
+    live = [(cell, own["interval"]) for cell, own in pairs if constant(cell.mass[1]).hi > 0]
+    components = [
+        {"distribution": "uniform", "lower": a, "upper": b}
+        if order_of(cell.low or ZERO, cell.high or ZERO)
+        else {"distribution": "discrete", "values": [a]}
+        for cell, (a, b) in live
+    ]
+    weight = {"weight": f"1/{len(components)}"}
+    return {"distribution": "mixture", "components": [own | weight for own in components]}

@@ -2,25 +2,37 @@
 
 import graphlib
 import math
+import operator
 from collections import ChainMap
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from typing import Any
 
 from verified_uq.checker.boxes import Axis
-from verified_uq.checker.copulas import at_score, correlations, scores
+from verified_uq.checker.copulas import at_score, correlations, is_unknown, scores
 from verified_uq.checker.evaluation import constant, order_of, steady_value
-from verified_uq.checker.formulas import EVENTS, ONE, Node, build, names_in, parse, substitute
+from verified_uq.checker.formulas import (
+    EVENTS,
+    ONE,
+    Node,
+    build,
+    names_in,
+    number,
+    parse,
+    quoted,
+    substitute,
+)
 from verified_uq.checker.intervals import WHOLE, Interval
-from verified_uq.checker.laws import SCORE, Piece, Reader
+from verified_uq.checker.laws import SCORE, Piece, Reader, Z
 from verified_uq.checker.limits import MOST_AXES, MOST_MONOMIALS, listed, require, table
-from verified_uq.checker.moment_sets import cells_of, is_moment_set
+from verified_uq.checker.moment_sets import as_supports, cells_of, is_moment_set
 from verified_uq.checker.pboxes import restated
 from verified_uq.checker.slices import Resolution
 
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
 SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
-_LABELS = ("unit", "distribution")
+_LABELS = ("unit", "distribution", "envelope")
+SECTIONS = ("inputs", "joint", "copula", "outputs", "constraints")
 _HIDDEN = 2 * MOST_AXES  # beyond every input and every table
 _COARSE = Resolution(2, 8)
 
@@ -40,7 +52,7 @@ class Problem:
         Without a `resolution` for its quantiles, a copula is only read: that serves for `essence`.
         """
         self.given, self._symbolic, self._resolution = given, symbolic, resolution or _COARSE
-        table(given, "the problem", ["question"], ["inputs", "joint", "copula", "outputs"])
+        table(given, "the problem", ["question"], SECTIONS)
         question = table(given["question"], "the question", [], [*KINDS, *SETTINGS, "limit"])
         kinds = [kind for kind in KINDS if kind in question]
         require(len(kinds) == 1, "the question does not ask for exactly one thing")
@@ -56,20 +68,22 @@ class Problem:
         listing = [*inputs, *outputs, *(name for joint in joints for name in joint["support"])]
         require(len(names := set(listing)) == len(listing), "a name is defined twice")
 
-        uses, waiting = dict[str, set[str]](), list(names_in(self.text))
-        while waiting:
-            if (name := waiting.pop()) not in uses:
-                # A name such as x.mean is a parameter of x.
-                owner = (
-                    {n for n in inputs if name.startswith(f"{n}.")} if name not in names else set()
-                )
-                uses[name] = (
-                    names_in(outputs[name]) if name in outputs else _names(inputs.get(name)) | owner
-                )
-                waiting += uses[name]
+        self.constraints = [
+            table(own, "a constraint", ["mean", "within"])
+            for own in listed(given.get("constraints", []), "constraints")
+            if self.kind != "range"
+        ]
+        self.excesses = [text for own in self.constraints for text in _excesses(own)]
+        self._defined = names
+        uses = self._uses([self.text, *self.excesses])
         self.inputs = {name: entry for name, entry in inputs.items() if name in uses}
-        # Then its axis has no law, and only duals prove anything.
-        self.has_moment_set = self.kind != "range" and any(map(is_moment_set, self.inputs.values()))
+        self.parameters = {name for entry in self.inputs.values() for name in _names(entry)}
+        ties = listed(given.get("copula", []), "copula")
+        groups = (uses.keys() & listed(c["inputs"], "inputs") for c in ties if is_unknown(c))
+        self.groups = [group for group in groups if len(group) > 1 and self.kind != "range"]
+        sets = any(is_moment_set(own) or _is_envelope(own) for own in self.inputs.values())
+        # Then no argument holds that takes the axes' laws as known and independent.
+        self.is_imprecise = self.kind != "range" and bool(sets or self.groups or self.constraints)
         self.joints = [joint for joint in joints if uses.keys() & joint["support"].keys()]
         ordered = graphlib.TopologicalSorter({k: sorted(v) for k, v in uses.items()}).static_order()
         self.outputs = {name: outputs[name] for name in ordered if name in outputs}
@@ -78,14 +92,16 @@ class Problem:
         self._meanings: dict[str, Node] = {}
         self.laws: dict[Node, list[Piece]] = {}
         self.density: Node | None = None  # relative to the axes' own laws
-        self._taken, self._hidden = names, dict[int, Node]()
+        self._hidden = dict[int, Node]()
+        self.enveloped = set[str]()  # inputs that only their lowest and highest CDFs describe
         self.factors: list[int] = []  # the axes of each factor of the density
-        matrices = (
-            correlations(entry, uses) for entry in listed(given.get("copula", []), "copula")
-        )
+        matrices = (correlations(entry, uses) for entry in ties if not is_unknown(entry))
         self.copulas = [matrix for matrix in matrices if len(matrix) > 1]
         members = [name for matrix in self.copulas for name in matrix]
-        alone = len(set(members)) == len(members) and all(_is_law(inputs.get(n)) for n in members)
+        grouped = [name for group in self.groups for name in group]
+        alone = len({*members, *grouped}) == len(members) + len(grouped)
+        alone &= all(_is_law(inputs.get(n)) and not _is_envelope(inputs[n]) for n in members)
+        alone &= all(_is_law(inputs.get(n)) or is_moment_set(inputs.get(n)) for n in grouped)
         require(alone, "a copula's input has no law of its own, or is in two copulas")
         self._scores: dict[str, Node] = {}
         for matrix in self.copulas if resolution and self.kind != "range" else ():
@@ -121,6 +137,33 @@ class Problem:
             widths = (parse(hi) - parse(lo) for lo, hi in joint["support"].values())
             self.density = math.prod(widths, start=(self.density or ONE) * density)
             self.factors.append(density.axes)
+        for group in self.groups:
+            self.factors.append(reduce(operator.or_, (self.read(quoted(n)).axes for n in group)))
+
+    def _uses(self, texts: Iterable[str]) -> dict[str, set[str]]:
+        """Every name that the texts reach, with those that it is defined by."""
+        inputs, outputs = self.given.get("inputs", {}), self.given.get("outputs", {})
+        uses, waiting = dict[str, set[str]](), [name for text in texts for name in names_in(text)]
+        while waiting:
+            if (name := waiting.pop()) not in uses:
+                # A name such as x.mean is a parameter of x.
+                owners = (
+                    n for n in inputs if name not in self._defined and name.startswith(f"{n}.")
+                )
+                uses[name] = (
+                    names_in(outputs[name])
+                    if name in outputs
+                    else _names(inputs.get(name)) | {*owners}
+                )
+                waiting += uses[name]
+        return uses
+
+    def names_reached(self, text: str) -> set[str]:
+        return set(self._uses([text]))
+
+    def is_tied(self, name: str, others: Iterable[str]) -> bool:
+        """Whether it may depend on any of those, in a way that is not known."""
+        return any(name in group and not group.isdisjoint(others) for group in self.groups)
 
     def read(self, text: str, /, **more: Node) -> Node:
         node = self._parsed(text, more)
@@ -138,11 +181,30 @@ class Problem:
         )
 
     def _declare(self, name: str, entry: Any) -> None:
-        if is_moment_set(entry):
+        if is_moment_set(entry) and "focal" in entry and self.kind == "range":
+            entry = as_supports(entry)
+        elif is_moment_set(entry):
             cells = cells_of(entry)
             piece = Piece(cells[0].low, cells[-1].high)
+            if "focal" in entry:
+                hull = reduce(Interval.hull, (Piece(cell.low, cell.high).support for cell in cells))
+                piece = Piece(
+                    number(hull.lo), number(hull.hi) if hull.width else None
+                )  # never an atom
             require(self.kind != "range" or all(piece.ends), "a support is unbounded")
             self._meanings[name] = self._axis(name, [piece], random=self.kind != "range")
+            return
+        if envelope := _is_envelope(entry):
+            require(
+                not any(self.read(quoted(n)).axes for n in _names(entry)),
+                "an envelope shares an unknown",
+            )
+            entry = {key: value for key, value in entry.items() if key != "envelope"}
+        if self.kind != "range" and (
+            envelope or (self.is_tied(name, [name]) and self._varies(entry))
+        ):
+            self._meanings[name] = self._axis(name, [Piece(None, None)])
+            self.enveloped.add(name)
             return
         if not _is_law(entry):
             self._unknown(
@@ -157,7 +219,7 @@ class Problem:
         def parameter(path: str, given: Any) -> Node:
             if path not in found:
                 require(
-                    isinstance(given, str) or path not in self._taken, "a name is defined twice"
+                    isinstance(given, str) or path not in self._defined, "a name is defined twice"
                 )
                 found[path] = (
                     self.read(given) if isinstance(given, str) else self._unknown(path, given)
@@ -168,6 +230,8 @@ class Problem:
 
         pieces = Reader(parameter, self.span, windows=True).law(entry, name)
         varies = any(node.axes for node in found.values())
+        windows = len(pieces) > 1 and any(any(piece.window) for piece in pieces)
+        require(not (envelope and varies and windows), "an envelope of several pieces is truncated")
         if name in self._scores and varies:
             plain = len(pieces) == 1 and pieces[0].window == (None, None)
             self._meanings[name], weight = restated(
@@ -188,6 +252,20 @@ class Problem:
             pieces.sort(key=lambda piece: (0, piece.support.lo) if piece.is_atom else (1, 0))
             declare = partial(self._tied, name) if name in self._scores else self._axis
             self._meanings[name] = declare(name, pieces)
+
+    def _varies(self, entry: Any) -> bool:
+        """Whether a law has a parameter that is not known."""
+        if isinstance(entry, dict):
+            return any(
+                any(map(self._varies, own))
+                if key in ("values", "components")
+                else self._varies(own)
+                for key, own in entry.items()
+                if key not in (*_LABELS, "truncate", "weights")
+            )
+        return bool(
+            order_of(*map(parse, entry)) if isinstance(entry, list) else self.read(entry).axes
+        )
 
     def _tied(self, owner: str, name: str, pieces: list[Piece]) -> Node:
         return at_score(pieces, self._scores[owner], self._resolution)
@@ -232,6 +310,8 @@ class Problem:
                 for b, entry in m[a].items()
                 if a != b
             },
+            "dependence": set(map(frozenset, self.groups)),
+            "constraint": set(map(self.read, self.excesses)),
             "question": (self.kind, self.formula),
             "level or grid": _essence(self.settings, parse),
             "limit": self.limit and parse(self.limit),
@@ -240,6 +320,18 @@ class Problem:
 
 def _is_law(entry: Any) -> bool:
     return isinstance(entry, dict) and isinstance(entry.get("distribution"), str)
+
+
+def _is_envelope(entry: Any) -> bool:
+    return _is_law(entry) and entry.get("envelope") is True
+
+
+def _excesses(constraint: Any) -> list[str]:
+    """The formulas whose means are never negative."""
+    (low, high), mean = listed(constraint["within"], "within", 2), constraint["mean"]
+    for text in (mean, *(end for end in (low, high) if end not in ("-inf", "inf"))):
+        parse(text, **(dict.fromkeys(names_in(text), Z) if text is mean else {}))  # each is whole
+    return [f"({mean}) - ({low})"] * (low != "-inf") + [f"({high}) - ({mean})"] * (high != "inf")
 
 
 def _names(entry: Any) -> set[str]:

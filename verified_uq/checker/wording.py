@@ -41,28 +41,39 @@ def _input(name: str, entry: Any, tied: bool) -> str:
         known = {key: value for key, value in entry.items() if key != "unit"}
         return f"{name} has any law with {_shown(known)}{unit}"
     kind = "random" if tied else "random and independent"
-    rest = {key: value for key, value in entry.items() if key not in ("distribution", "unit")}
+    labels = ("distribution", "unit", "envelope")
+    rest = {key: value for key, value in entry.items() if key not in labels}
+    if entry.get("envelope"):
+        return (
+            f"{name} has any law between the CDFs of {entry['distribution']} {_shown(rest)}{unit}"
+        )
     return f"{name} is {kind}: {entry['distribution']} {_shown(rest)}{unit}"
 
 
 def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     tied = {name for matrix in problem.copulas for name in matrix}
-    given = [_input(name, entry, name in tied) for name, entry in problem.inputs.items()]
+    loose = tied.union(*problem.groups)
+    given = [_input(name, entry, name in loose) for name, entry in problem.inputs.items()]
+    given += [
+        f"[{', '.join(map(_name, sorted(g)))}] may depend on one another in any way"
+        for g in problem.groups
+    ]
     given += [
         f"[{', '.join(map(_name, c['inputs']))}] have a Gaussian copula "
         f"with the correlation {_shown(c['correlation'])}"
         for c in problem.given.get("copula", [])
-        if tied.intersection(c["inputs"])
+        if "correlation" in c and tied.intersection(c["inputs"])
     ]
     given += [
         f"{_shown(j['support'])} have the joint density {j['density']}" for j in problem.joints
     ]
     given += [f"{_name(name)} = {text}" for name, text in problem.outputs.items()]
+    given += [f"the mean of {c['mean']} is in {_shown(c['within'])}" for c in problem.constraints]
     unknown = ", ".join(a.name for a in problem.axes if problem.kind == "range" or not a.random)
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
     if "level" in problem.settings:
         subject += f" at level {problem.settings['level']}"
-    subject += " under each such law" * problem.has_moment_set
+    subject += " under all such laws" * problem.is_imprecise
     subject += " at each point below" * ("cdf" in claim)
     some = unknown and f", for some value of {unknown}"
     if claim.get("status") == "infinite":

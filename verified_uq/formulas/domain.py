@@ -24,6 +24,11 @@ class Domain:
         run = self._run(node)
         return None if run.doubted(node)[0] else run.values[node][0]
 
+    def is_steady(self, node: Node) -> bool:
+        """Whether it has a value throughout, and no condition that could make it jump."""
+        run = self._run(node)
+        return not run.doubted(node)[0] and bool(run.pivots(node)[0] < 0)
+
     def bounds(self, node: Node) -> Span:
         """Wherever it has a value."""
         return self._run(node).values[node][0]

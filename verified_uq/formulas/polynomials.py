@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import reduce
+from itertools import product, zip_longest
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
 
 from verified_uq.arithmetic.bernstein import Bernstein, from_powers
-from verified_uq.formulas.graph import Node, in_order
+from verified_uq.formulas.constants import has_value
+from verified_uq.formulas.graph import ONE, ZERO, Node, in_order
 
 
 def _operands(node: Node) -> tuple[Node, ...]:
@@ -68,3 +71,34 @@ _POLYNOMIAL_OPS: dict[str, Callable[..., Any]] = {
     "neg": lambda a, _: -a,
     "ipow": lambda a, exponent: a**exponent,
 }
+
+
+def coefficients_in(root: Node, name: str, most: int) -> list[Node] | None:
+    """From the power 0, if it is written as a polynomial in this one input, of degree <= `most`."""
+    found: dict[Node, list[Node]] = {}
+    for node in in_order([root], lambda node: node.args if node.inputs else ()):
+        a, b = (found.get((node.args or [node])[k], []) for k in (0, -1))
+        if not node.inputs:
+            own = [node] if not node.is_event and has_value(node) else None
+        elif node.op == "input":
+            own = [ZERO, ONE] if node.detail == name else None
+        elif node.op in ("add", "sub", "neg"):
+            a, sign = [] if node.op == "neg" else a, 1 if node.op == "add" else -1
+            own = [x + sign * y for x, y in zip_longest(a, b, fillvalue=ZERO)]
+        elif node.op == "div":
+            own = [x / b[0] for x in a] if len(b) == 1 and has_value(1 / b[0]) else None
+        elif node.op == "mul" or (node.op == "ipow" and node.detail <= most):
+            own = reduce(_times, [a] * node.detail if node.detail else [a, b])
+        else:
+            own = None
+        if own is None or len(own) > most + 1:
+            return None
+        found[node] = own
+    return found[root]
+
+
+def _times(a: list[Node], b: list[Node]) -> list[Node]:
+    total = [ZERO] * (len(a) + len(b) - 1)
+    for (i, x), (j, y) in product(enumerate(a), enumerate(b)):
+        total[i + j] += x * y
+    return total

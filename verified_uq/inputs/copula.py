@@ -1,4 +1,4 @@
-"""Dependent inputs that keep their own laws: the Gaussian copula (proofs/copula.md)."""
+"""Dependent inputs that keep their own laws: a Gaussian copula, or any (proofs/copula.md)."""
 
 from collections.abc import Collection, Sequence, Sized
 
@@ -11,32 +11,40 @@ from verified_uq.inputs.interval import read_list
 from verified_uq.inputs.joint import read_name
 
 _MOST_INPUTS = 30
+_FAMILIES = ("gaussian", "unknown")
 
 
 class Copula:
     """The normal scores of `inputs` are jointly normal, with this `correlation`.
 
-    It is a matrix, or one number for every pair.
+    It is a matrix, or one number for every pair. With `family="unknown"` there is none, and bounds
+    hold however the inputs depend on one another.
     """
 
-    def __init__(self, *, inputs: object, correlation: object, family: str = "gaussian") -> None:
-        if family != "gaussian":
+    def __init__(
+        self, *, inputs: object, correlation: object = None, family: str = "gaussian"
+    ) -> None:
+        if family not in _FAMILIES:
             with located("family"):
-                raise unknown("family", family, ["gaussian"])
+                raise unknown("family", family, _FAMILIES)
         with located("inputs"):
             self.inputs = list(map(read_name, read_list(inputs, 'Write ["x", "y"].')))
             if not 2 <= len(set(self.inputs)) == len(self.inputs) <= _MOST_INPUTS:
                 raise InputError(f"name from 2 to {_MOST_INPUTS} inputs, each once.")
+        self.is_unknown = family == "unknown"
+        self.table: dict[str, object] = {"inputs": self.inputs, "family": family}
         with located("correlation"):
+            if self.is_unknown and correlation is None:
+                return
+            if self.is_unknown:
+                raise InputError("an unknown dependence has none. Remove it.")
+            if correlation is None:
+                raise InputError('it is missing. Give one, or write family = "unknown".')
             rows = _matrix(correlation, len(self.inputs))
             self._matrix = [list(map(read_constant, row)) for row in rows]
             self._check()
         stated = [list(map(constant_text, row)) for row in rows]
-        self.table = {
-            "inputs": self.inputs,
-            "family": family,
-            "correlation": stated if _is_list(correlation) else stated[0][1],
-        }
+        self.table["correlation"] = stated if _is_list(correlation) else stated[0][1]
 
     def _check(self) -> None:
         for i, name in enumerate(self.inputs):
@@ -74,7 +82,8 @@ class Copula:
         return rows
 
     def __repr__(self) -> str:
-        return f"Copula(inputs={self.inputs}, correlation={self.table['correlation']!r})"
+        key = "family" if self.is_unknown else "correlation"
+        return f"Copula(inputs={self.inputs}, {key}={self.table[key]!r})"
 
 
 def _is_list(value: object) -> bool:

@@ -29,9 +29,9 @@ from verified_uq.inputs.interval import (
     Interval,
     Limit,
     labelled,
+    read_flag,
     read_interval,
     read_list,
-    read_positive,
     read_truncation,
     read_unit,
 )
@@ -41,12 +41,15 @@ from verified_uq.inputs.pieces import Atom, Coordinate, Curve, Part, Weighted, n
 FAMILIES: dict[str, type["Distribution"]] = {}
 # Weights this close to summing to 1, such as three floats 1/3, are divided by their sum.
 _WEIGHT_SLACK = Fraction(1, 10**9)
-_SHARED_KEYWORDS = ("truncate", "unit", "positive")
+_SHARED_KEYWORDS = ("truncate", "unit", "positive", "envelope")
 EULER = graph.computed(arb.const_euler)
 
 
 class Distribution:
-    """The law of a random input. All take `truncate=[a, b]`, and labels `unit` and `positive`."""
+    """The law of a random input. All take `truncate=[a, b]`, and labels `unit` and `positive`.
+
+    With ranges as parameters, `envelope=True` stands for any law between the family's CDFs.
+    """
 
     family: ClassVar[str]
     # The sets of parameters that determine the law; `defaults` and `positive` apply to all.
@@ -60,7 +63,8 @@ class Distribution:
     def __init__(
         self, /, *positional: object, truncate: object = None, unit: str | None = None, **given: Any
     ) -> None:
-        self.declared_positive = read_positive(given.pop("positive", False))
+        self.declared_positive = read_flag("positive", given.pop("positive", False))
+        self.envelope = read_flag("envelope", given.pop("envelope", False))
         self._check_names(positional, given)
         self.unit = read_unit(unit)
         self.parameters: dict[str, Any] = {}
@@ -89,6 +93,7 @@ class Distribution:
             if truncate is not None:
                 self.pieces = truncated(self.pieces, *self.truncation)
         written = {name: self._written(name, value) for name, value in given.items()}
+        written |= {"envelope": True} if self.envelope else {}
         self.table = labelled({"distribution": self.family, **written}, self.unit)
 
     def bound(
@@ -219,6 +224,7 @@ class Distribution:
         low, high = self.truncation
         if low or high:
             parts.append(f"truncate=[{_text(low or '-inf')}, {_text(high or 'inf')}]")
+        parts += ["envelope=True"] * self.envelope
         return f"{type(self).__name__}({', '.join(parts)})"
 
 
@@ -419,6 +425,8 @@ def _component(entry: object) -> tuple[Node, Distribution]:
     law = as_distribution(entry[1]) if isinstance(entry, tuple | list) and len(entry) == 2 else None
     if not isinstance(entry, tuple | list) or law is None:
         raise InputError(f"{shown(entry)} is not a component. Give a weight and a distribution.")
+    if law.envelope:
+        raise InputError("a component cannot be an envelope. Make the whole mixture one.")
     with located("weight"):
         return _read_weight(entry[0]), law
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from verified_uq.errors import InputError
 from verified_uq.formulas.constants import value_of
-from verified_uq.formulas.graph import ONE, ZERO, Node
+from verified_uq.formulas.graph import ONE, ZERO, Node, maximum, minimum
 from verified_uq.inputs.interval import Limit
 
 
@@ -16,6 +16,11 @@ def check_moments(
         room = value_of(high - moments[0][0]).hi if high else 1
         if below or room < 0 or (room == 0 and not closed):
             raise InputError("the mean is outside the support. Correct one of them.")
+    if len(moments) > 1:
+        (first, last), (least, most) = moments[:2]
+        check_spread(low, high, (first, last), least - _largest_square(first, last))
+        if value_of(most - _nearest(ZERO, first, last) ** 2).hi < 0:
+            raise InputError("no law has these moments: the variance is negative. Correct them.")
     known = [ONE]
     for least, most in moments:
         if least is not most:
@@ -28,7 +33,7 @@ def check_moments(
     weights |= {"(x - lower)*": [-low, ONE]} if low else {}
     weights |= {"(upper - x)*": [high, -ONE]} if high else {}
     weights |= {"(x - lower)*(upper - x)*": [-low * high, low + high, -ONE]} if low and high else {}
-    for order in range(2, len(known)):
+    for order in range(3, len(known)):
         for text, weight in weights.items():
             size, odd = divmod(order + 1 - len(weight), 2)
             sums = [
@@ -39,15 +44,29 @@ def check_moments(
                 [sums[k : k + size + 1] for k in range(size + 1)]
             ):
                 continue
-            if order == 2:
-                cause = "above (mean - lower)*(upper - mean)" if text else "negative"
-                raise InputError(
-                    f"no law has these moments: the variance is {cause}. Correct them."
-                )
             raise InputError(
                 f"no law has these moments: up to order {order}, they give {text}q(x)**2 a "
                 f"negative mean for some polynomial q of degree {size}. Correct them."
             )
+
+
+def check_spread(low: Limit, high: Limit, mean: tuple[Node, Node], variance: Node) -> None:
+    """Whether any mean in its range leaves room for the variance."""
+    if low and high:
+        best = _nearest((low + high) / 2, *mean)
+        if value_of((best - low) * (high - best) - variance).hi < 0:
+            raise InputError(
+                "no law has these moments: the variance is above (mean - lower)*(upper - mean). "
+                "Correct them."
+            )
+
+
+def _nearest(point: Node, first: Node, last: Node) -> Node:
+    return minimum(maximum(point, first), last)
+
+
+def _largest_square(first: Node, last: Node) -> Node:
+    return maximum(first**2, last**2)
 
 
 def _check_ends(low: Limit, high: Limit, mean: Node, square: Node, closed: bool) -> None:

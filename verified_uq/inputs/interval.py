@@ -24,7 +24,7 @@ class Interval:
             raise InputError("an interval needs finite ends. Give the widest that are credible.")
         self.lower, self.upper = read_constant(lower), read_constant(upper)
         self.unit = read_unit(unit)
-        self.declared_positive = read_positive(positive)
+        self.declared_positive = read_flag("positive", positive)
         self.table = labelled({"interval": [constant_text(lower), constant_text(upper)]}, unit)
         self.is_point = _check_order(self.lower, self.upper) == 0
 
@@ -42,10 +42,10 @@ def read_unit(unit: object) -> str | None:
     return unit
 
 
-def read_positive(positive: object) -> bool:
-    if not isinstance(positive, bool):
-        raise InputError(f"positive: {shown(positive)} is not true or false. Give one, unquoted.")
-    return positive
+def read_flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}: {shown(value)} is not true or false. Give one, unquoted.")
+    return value
 
 
 def labelled(table: dict[str, Any], unit: str | None) -> dict[str, Any]:

@@ -3,28 +3,36 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import Span
+from verified_uq.certified.hints import Proof
 from verified_uq.certified.space import Space
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately, span_of, value_of
 from verified_uq.formulas.derivatives import slope
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, ZERO, Node
+from verified_uq.formulas.printing import full_text
 from verified_uq.formulas.program import COMPARISONS, events_in
+from verified_uq.inputs.cells import Cell
 from verified_uq.inputs.distributions import Exponential, Normal
 from verified_uq.inputs.interval import Interval
-from verified_uq.inputs.moments import Cell
+from verified_uq.ouq.marginals import Exact
 from verified_uq.question import Input
 
 T = graph.variable("t")
+INSIDE = 2.0**-42  # how near an atom may come to an open end
 
 
 class Frame:
     """t runs from -1 to 1, from 0 to infinity, or over the whole line."""
 
-    def __init__(self, cell: Cell, closed: bool) -> None:
-        self.cell, self.closed, low, high = cell, closed, cell.low, cell.high
+    def __init__(self, cell: Cell) -> None:
+        self.cell, self.closed, low, high = cell, cell.closed, cell.low, cell.high
         moments = [approximately((a + b) / 2) for a, b in cell.moments]
         # Only the support of a law matters here.
         self._domain: Input = Exponential(rate=1) if low or high else Normal(mean=0, std=1)
@@ -33,11 +41,84 @@ class Frame:
         origin = approximately(self.centre)
         sizes = [abs(m - origin) for m in moments[:1]]
         sizes += [math.sqrt(abs(m - origin * (2 * moments[0] - origin))) for m in moments[1:2]]
+        sizes += [math.sqrt(approximately(cell.spread[1]))] if cell.spread else []
         self.size = _rounded(max((size for size in sizes if size < 1e300), default=0.0) or 1.0)
         self.scale = -self.size if high else self.size
         if low and high:
             self.centre, self.scale = (low + high) / 2, (high - low) / 2
             self.ends, self._domain = (-1.0, 1.0), Interval(-1, 1)
+
+    @property
+    def is_point(self) -> bool:
+        return self.cell.low is not None and self.cell.low is self.cell.high
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The values of t that an atom may have."""
+        first, last = self.ends
+        if self.closed or not self.cell.high:
+            return first, last
+        return (first, 1 - INSIDE) if self.cell.low else (INSIDE, last)
+
+    def hints(self) -> Proof:
+        unbounded = self.ends[1] == math.inf
+        return {"frame": [full_text(self.centre), full_text(self.size)]} if unbounded else {}
+
+    @cached_property
+    def _spans(self) -> tuple[Span, Span, Span]:
+        """The centre, the scale and the cell."""
+        low, high = self.cell.low, self.cell.high
+        whole = Span(
+            value_of(low).lo if low else -math.inf, value_of(high).hi if high else math.inf
+        )
+        return value_of(self.centre), value_of(self.scale), whole
+
+    def span_at(self, t: Span) -> Span:
+        centre, scale, whole = self._spans
+        if t.exact is not None and abs(t.exact) == 1 and self.cell.low and self.cell.high:
+            return value_of(self.cell.high if t.exact > 0 else self.cell.low)
+        return (centre + scale * t).meet(whole)
+
+    def exact(self, lo: float, hi: float) -> Exact:
+        at_top = hi == 1 if self.cell.low else lo == 0
+        is_open = bool(self.cell.high and not self.closed and at_top)
+        return Exact(self.span_at(Span.between(lo, hi)), is_open)
+
+    @cached_property
+    def _doubles(self) -> list[Intervals]:
+        return [Intervals(np.array(span.doubles())) for span in self._spans]
+
+    def boxes(self, lo: Floats, hi: Floats) -> Intervals:
+        centre, scale, whole = self._doubles
+        return (centre + scale * Intervals.between(lo, hi)).meet(whole)
+
+    def even_cuts(self, count: int) -> Floats:
+        first, last = self.ends
+        if last < math.inf:
+            return np.linspace(-1, 1, 2 if self.is_point else count + 1)
+        half = np.concatenate([np.linspace(0, 4, max(count // 2, 2) + 1), [16, 64, 256, math.inf]])
+        return np.union1d(half, -half) if first < 0 else half
+
+    def scattered(self, count: int, random: np.random.Generator) -> Floats:
+        """Values of t at about equal steps, or ever larger ones far out, and the ends."""
+        steps = np.append((np.arange(count) + random.random()) / count, [0, 1])
+        if self.ends[1] < math.inf:
+            return np.asarray(2 * steps - 1)
+        far = 10.0 ** (np.arange(1, 7) + random.random())
+        far = far[far ** max(len(self.cell.moments), 1) < 1e9]
+        return np.concatenate([np.sinh(6 * steps - 3 if self.ends[0] else 3 * steps), far, -far])
+
+    def allowed(self, places: Floats) -> Floats:
+        inside = np.clip(places[np.isfinite(places)], *self.reach)
+        return np.ones(1) if self.is_point else np.array(np.unique(inside))
+
+    def roughly(self, t: float) -> float:
+        return approximately(self.centre) + approximately(self.scale) * t
+
+    def share_of(self, mean: float) -> float:
+        """How far into its range a mean of t lies."""
+        first, last = map(approximately, self.cell.moments[0])
+        return (self.roughly(mean) - first) / (last - first or 1.0)
 
     def space(self, formula: Node) -> Space:
         return Space(formula, {"t": self._domain}, weighted=False)
@@ -57,8 +138,7 @@ class Frame:
 
     def _truth(self, comparison: Node, name: str) -> bool | None:
         """Of one that is tied at an end of the cell, where intervals could not decide it."""
-        part, low, high = comparison.args[0], self.cell.low, self.cell.high
-        span = Span(value_of(low).lo if low else -math.inf, value_of(high).hi if high else math.inf)
+        part, low, high, span = comparison.args[0], self.cell.low, self.cell.high, self._spans[2]
         domain, jumps = Domain({name: span}), any(n.op == "choose" for n in graph.in_order([part]))
         trend = None if jumps or not domain.span(part) else domain.sign(slope(part, name))
         for end, inward, included in ((low, 1, True), (high, -1, self.closed)):
@@ -70,12 +150,13 @@ class Frame:
                 )
         return None
 
-    def power(self, order: int) -> list[Node]:
-        """The coefficients of t**order, as a polynomial in x."""
-        terms = (math.comb(order, i) * (-self.centre) ** (order - i) for i in range(order + 1))
+    def power(self, order: int, origin: Node = ZERO) -> list[Node]:
+        """The coefficients of t**order, as a polynomial in x - origin."""
+        shift = origin - self.centre
+        terms = (math.comb(order, i) * shift ** (order - i) for i in range(order + 1))
         return [term / self.scale**order for term in terms]
 
-    def in_x(self, coefficients: Sequence[Fraction]) -> list[Node]:
+    def in_x(self, coefficients: Sequence[Node]) -> list[Node]:
         powers = [self.power(order) for order in range(len(coefficients))]
         return [
             sum((row[i] * c for c, row in zip(coefficients[i:], powers[i:], strict=True)), ZERO)

@@ -1,91 +1,172 @@
 """What is known of the moments of t on one cell: stated, or integrated from a law."""
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
-from functools import reduce
-from typing import Protocol
+from functools import cached_property, reduce
 
 import numpy as np
 
-from verified_uq.arithmetic.intervals import Floats
+from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import Span
-from verified_uq.certified.anytime import Budget, Goal, Progress, Stop
+from verified_uq.certified.anytime import Goal, Progress, Stop
 from verified_uq.certified.hints import Proof
 from verified_uq.formulas import graph
-from verified_uq.formulas.constants import approximately, value_of
-from verified_uq.formulas.graph import ONE, ZERO
+from verified_uq.formulas.constants import value_of
+from verified_uq.formulas.graph import ONE, ZERO, Node
 from verified_uq.formulas.parser import parse
+from verified_uq.inputs.cells import Pair
 from verified_uq.inputs.moments import Moments
+from verified_uq.ouq.cell_programs import Zonotope
 from verified_uq.ouq.frames import Frame
+from verified_uq.ouq.nested import Nested, claimed_span
 from verified_uq.question import Question
-from verified_uq.structure.parts import Solver, claimed, statement_of
+from verified_uq.structure.parts import statement_of
 
 
-class Knowledge(Protocol):
+def as_intervals(spans: Sequence[Span]) -> Intervals:
+    return Intervals(np.array([span.doubles() for span in spans]).reshape(-1, 2).T.copy())
+
+
+class Knowledge(ABC):
+    frame: Frame
+
     @property
-    def mass(self) -> Span:
-        """The factor that `mean_of` includes."""
+    @abstractmethod
+    def order(self) -> int:
+        """Of the highest moment that can be used."""
 
     @property
-    def is_usable(self) -> bool: ...
+    @abstractmethod
+    def masses(self) -> tuple[Span, Span]:
+        """The least and the greatest; one object, if the mass is known."""
 
-    def linearised(self) -> tuple[Floats, Floats]:
-        """The moments given the cell, roughly, and a column for how far each range moves them."""
+    @property
+    def chance(self) -> Span:
+        return self.masses[0].hull(self.masses[1])
 
-    def at(self, shifts: Floats) -> list[Span]:
-        """Encloses the moments given the cell, with each range at a point."""
+    @property
+    def factor(self) -> Span:
+        """What `mean_of` is multiplied by."""
+        return Span.at(1)
 
-    def mean_of(self, coefficients: Sequence[Fraction]) -> Span: ...
+    @property
+    def rational_moments(self) -> list[Fraction] | None:
+        return None
+
+    @cached_property
+    def mean_of_t(self) -> Floats:
+        """Roughly, if it is known."""
+        return self.zonotope(0.0, 1.0).centre.middle[1:2]
+
+    @abstractmethod
+    def zonotope(self, first: float, last: float) -> Zonotope:
+        """With a spread, it is for the means between these shares of their range."""
+
+    @abstractmethod
+    def nearest(self, moments: Sequence[Fraction]) -> list[Span]:
+        """Encloses admissible moments of t that are near these."""
+
+    @abstractmethod
+    def mean_of(self, coefficients: Sequence[Node]) -> Span:
+        """Of a polynomial in t, given the cell."""
 
 
-class Stated:
-    mass, is_usable = Span.at(1), True
-
+class Stated(Knowledge):
     def __init__(self, frame: Frame) -> None:
-        self._frame, self._moments = frame, [(ONE, ONE), *frame.cell.moments]
-        self._ranges = [i for i, (least, most) in enumerate(self._moments) if least is not most]
+        self.frame, self._moments = frame, [(ONE, ONE), *frame.cell.moments]
+        self._zonotopes: dict[tuple[float, float], Zonotope] = {}
 
-    def linearised(self) -> tuple[Floats, Floats]:
-        target = np.array([y.doubles()[0] for y in self.at(np.zeros(len(self._ranges)))])
-        slack = np.zeros((len(target), len(self._ranges)))
-        for column, i in enumerate(self._ranges):
-            radius = (self._moments[i][1] - self._moments[i][0]) / 2
-            slack[i:, column] = [
-                approximately(self._frame.power(j)[i] * radius) for j in range(i, len(target))
-            ]
-        return target, slack
+    @property
+    def order(self) -> int:
+        return len(self._moments) - 1 + bool(self.frame.cell.spread)
 
-    def at(self, shifts: Floats) -> list[Span]:
-        shares = {
-            i: (Fraction(s) + 1) / 2 for i, s in zip(self._ranges, shifts.tolist(), strict=True)
-        }
-        raw = [
-            a + (b - a) * shares[i] if i in shares else a for i, (a, b) in enumerate(self._moments)
+    @cached_property
+    def masses(self) -> tuple[Span, Span]:
+        least, most = self.frame.cell.mass
+        return (value_of(least),) * 2 if least is most else (value_of(least), value_of(most))
+
+    def _in_t(self, moments: Sequence[Node], origin: Node = ZERO) -> list[Span]:
+        powers = (self.frame.power(j, origin) for j in range(len(moments)))
+        return [value_of(sum(map(graph.multiply, row, moments), ZERO)) for row in powers]
+
+    @cached_property
+    def rational_moments(self) -> list[Fraction] | None:
+        if any(least is not most for least, most in self._moments):
+            return None
+        moments = [span.exact for span in self._in_t([least for least, _ in self._moments])]
+        return None if None in moments else [m for m in moments if m is not None]
+
+    def zonotope(self, first: float, last: float) -> Zonotope:
+        if (first, last) not in self._zonotopes:
+            self._zonotopes[first, last] = self._zonotope(Fraction(first), Fraction(last))
+        return self._zonotopes[first, last]
+
+    def _zonotope(self, first: Fraction, last: Fraction) -> Zonotope:
+        moments, origin, blur = list[Pair](self._moments), ZERO, 0.0
+        if spread := self.frame.cell.spread:
+            (least, most), half = moments[1], (last - first) / 2
+            origin, radius = least + (most - least) * (first + half), (most - least) * half
+            # A point keeps its spokes, of length 0, so that all of a cell's programs are alike.
+            moments[1:] = (-radius, radius), (spread[0], spread[1] + radius**2)
+            blur = value_of((radius / self.frame.scale) ** 2).doubles()[1]
+        ranges = [i for i, (a, b) in enumerate(moments) if a is not b or (spread and i)]
+        spokes = [
+            span
+            for i in ranges
+            for span in self._in_t(
+                [(b - a) / 2 if j == i else ZERO for j, (a, b) in enumerate(moments)], origin
+            )
         ]
-        sums = (sum(map(graph.multiply, self._frame.power(j), raw), ZERO) for j in range(len(raw)))
-        return list(map(value_of, sums))
+        return Zonotope(
+            as_intervals(self._in_t([a if a is b else (a + b) / 2 for a, b in moments], origin)),
+            Intervals(as_intervals(spokes).ends.reshape(2, len(ranges), len(moments))),
+            blur,
+        )
 
-    def mean_of(self, coefficients: Sequence[Fraction]) -> Span:
-        pairs = zip(self._frame.in_x(coefficients), self._moments, strict=False)
+    def nearest(self, moments: Sequence[Fraction]) -> list[Span]:
+        centre, scale = self.frame.centre, self.frame.scale
+        own = [
+            sum(
+                (math.comb(j, i) * centre ** (j - i) * scale**i * moments[i] for i in range(j + 1)),
+                ZERO,
+            )
+            for j in range(len(moments))
+        ]
+        held = list(map(_held, own, self._moments))
+        if spread := self.frame.cell.spread:
+            held.append(_held(own[2] - own[1] ** 2, spread) + held[1] ** 2)
+        return list(map(Span.at, moments)) if held == own else self._in_t(held)
+
+    def mean_of(self, coefficients: Sequence[Node]) -> Span:
+        pairs = zip(self.frame.in_x(coefficients), self._moments, strict=False)
         return reduce(Span.__add__, (value_of(c * a).hull(value_of(c * b)) for c, (a, b) in pairs))
 
 
-class Integrated:
+def _held(value: Node, ends: Pair) -> Node:
+    least, most = ends
+    if least is most or value_of(value - least).hi <= 0:
+        return least
+    inside = value_of(value - least).lo >= 0 and value_of(most - value).lo >= 0
+    return value if inside else graph.maximum(graph.minimum(value, most), least)
+
+
+class Integrated(Knowledge):
     """Each integral is over the cell, and is found when it is first needed."""
 
-    def __init__(
-        self, given: Moments, index: int, solve: Solver, rtol: float, budget: Budget
-    ) -> None:
-        self._given, self._solve, self._rtol, self._budget = given, solve, rtol, budget
+    def __init__(self, given: Moments, index: int, nested: Nested) -> None:
+        self.frame, self.ends = Frame(given.cells[index]), list(given.ends)
+        self._given, self._nested = given, nested
         (a, b), count = given.ends, len(given.cells)
         low, high = (f"(({a}) + (({b}) - ({a}))*{k}/{count})" for k in (index, index + 1))
         self._inside = f"{low} <= x {'<=' if index + 1 == count else '<'} {high}"
         self._t, self._found = f"((2*x - {low} - {high})/({high} - {low}))", list[Progress]()
 
     def _integral(self, order: int) -> Span:
+        rtol = max(self._nested.precision * 1e-4, 1e-12)
         while len(self._found) <= order:
-            power, law, found = len(self._found), self._given.law, Progress()
+            power, law = len(self._found), self._given.law
             text = f"{self._t}**{power} if {self._inside} else 0" if power else self._inside
             assert law
             question = Question(
@@ -94,39 +175,48 @@ class Integrated:
                 {"x": law},
                 {"inputs": {}},
             )
-            goal = (
-                Goal(0.0, self._rtol * float(self.mass.hi)) if power else Goal(self._rtol, 1e-300)
-            )
-            with suppress(Stop):
-                for found in self._solve(question, goal):
-                    self._budget.check()
-                    if not any(goal.unmet(found.minimum, found.maximum)):
-                        break
-            self._budget.check()
-            if not found.gap < np.inf:
+            goal = Goal(0.0, rtol * float(self.factor.hi)) if power else Goal(rtol, 1e-300)
+            if not (found := self._nested.remembered(self._given, question, goal)).gap < np.inf:
                 raise Stop("Stopped because the moments of the law could not be bounded.")
             self._found.append(found)
-        return Span(*(Fraction(repr(end)) for end in claimed(self._found[order])))
+        return claimed_span(self._found[order])
 
-    @property
-    def mass(self) -> Span:
+    @cached_property
+    def factor(self) -> Span:
         return self._integral(0)
 
     @property
-    def is_usable(self) -> bool:
-        return self.mass.lo > 0
+    def masses(self) -> tuple[Span, Span]:
+        return self.factor, self.factor
 
-    def linearised(self) -> tuple[Floats, Floats]:
-        target = np.array([float(y.lo + y.hi) / 2 for y in self.at(np.zeros(0))])
-        return target, np.zeros((len(target), 0))
+    @property
+    def order(self) -> int:
+        return self._given.order if self.factor.lo > 0 else 0
 
-    def at(self, shifts: Floats) -> list[Span]:
-        return [Span.at(1), *(self._integral(j + 1) / self.mass for j in range(self._given.order))]
+    @cached_property
+    def _conditional(self) -> list[Span]:
+        return [Span.at(1), *(self._integral(j + 1) / self.factor for j in range(self.order))]
 
-    def mean_of(self, coefficients: Sequence[Fraction]) -> Span:
-        return reduce(
-            Span.__add__, (Span.at(c) * self._integral(j) for j, c in enumerate(coefficients))
-        )
+    @cached_property
+    def _zonotope(self) -> Zonotope:
+        spokes = Intervals(np.zeros((2, 0, self.order + 1)))
+        return Zonotope(as_intervals(self._conditional), spokes)
+
+    def zonotope(self, first: float, last: float) -> Zonotope:
+        return self._zonotope
+
+    def nearest(self, moments: Sequence[Fraction]) -> list[Span]:
+        return self._conditional
+
+    def mean_of(self, coefficients: Sequence[Node]) -> Span:
+        terms = (value_of(c) * self._integral(j) for j, c in enumerate(coefficients))
+        return reduce(Span.__add__, terms)
 
     def stated(self) -> list[Proof]:
         return list(map(statement_of, self._found))
+
+
+def knowledge_of(given: Moments, nested: Nested) -> list[Knowledge]:
+    if given.law:
+        return [Integrated(given, index, nested) for index in range(len(given.cells))]
+    return [Stated(Frame(cell)) for cell in given.cells]

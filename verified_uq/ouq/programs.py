@@ -14,12 +14,11 @@ _INSIDE, _PRICE = 2.0**-42, 1e6
 
 class Solution(NamedTuple):
     weights: Floats
-    shifts: Floats  # from -1 to 1, for each moment that is a range
     coefficients: Floats  # of the polynomial above the payoff
 
 
 class Program:
-    """The moments of t are `target`, plus `slack` times the shifts. `payoff` gives lower bounds."""
+    """The moments of t are `target`, give or take each of `slack`. `payoff` is a lower bound."""
 
     def __init__(
         self,
@@ -30,16 +29,10 @@ class Program:
     ) -> None:
         self._ends, self._payoff, self.target, self._slack = ends, payoff, target, slack
         self.points, self.values = np.zeros(0), np.zeros(0)
-        angles = np.cos(np.pi * (np.arange(len(target)) + 0.5) / len(target))
-        self.anchors = np.round(angles + 1 if ends[0] >= 0 else angles, 3)
         far = np.geomspace(1, 1e8 ** (2 / max(len(target), 2)), 120)
         wide = np.concatenate([np.linspace(-4, 4, 161), far, -far])
         grid = np.cos(np.linspace(0, np.pi, 161)) if ends[1] < np.inf else wide
-        self.add(
-            np.concatenate(
-                [grid, self.anchors, target[1:2], [ends[0] + _INSIDE, ends[1] - _INSIDE]]
-            )
-        )
+        self.add(np.concatenate([grid, target[1:2], [ends[0] + _INSIDE, ends[1] - _INSIDE]]))
 
     def add(self, points: Floats) -> None:
         points = points[np.isfinite(points)]
@@ -56,11 +49,8 @@ class Program:
             left, right = (trials[np.maximum(first, 1) - k, np.arange(len(first))] for k in (1, 0))
         self.add(np.concatenate([left, right]))
 
-    def solve(self, reserve: float = 0.0, elastic: bool = False) -> Solution | None:
-        """With the weight `reserve` set aside at each anchor.
-
-        If `elastic`, moments may be missed at a price, as when their only law is off the grid.
-        """
+    def solve(self, elastic: bool = False) -> Solution | None:
+        """If `elastic`, moments may be missed at a price: their only law may be off the grid."""
         from scipy.optimize import linprog  # slow to import
 
         if not np.abs(np.append(self.target, self._slack)).max() < 1e100:
@@ -68,7 +58,7 @@ class Program:
         size, count = len(self.target), len(self.points)
         scales = np.maximum(np.abs(self.points), 1.0) ** (1 - size)
         powers = np.vander(self.points, size, increasing=True).T * scales
-        target = self.target - reserve * np.vander(self.anchors, size, increasing=True).sum(axis=0)
+        target = self.target
         unit, ranges = np.abs(self.values * scales).max() or 1.0, self._slack.shape[1]
         misses = np.hstack([np.eye(size), -np.eye(size)])[:, : 2 * size * elastic]
         found = linprog(
@@ -89,7 +79,7 @@ class Program:
         )
         rest = target + self._slack @ shifts - powers @ weights
         weights[weights > 0] += np.linalg.lstsq(powers[:, weights > 0], rest)[0]
-        return Solution(np.maximum(weights, 0.0) * scales, shifts, -found.eqlin.marginals * unit)
+        return Solution(np.maximum(weights, 0.0) * scales, -found.eqlin.marginals * unit)
 
     def exchange(self, solution: Solution, tolerance: float) -> bool:
         """Add the points at which the payoff most exceeds the polynomial, if there are any."""

@@ -7,8 +7,8 @@ from fractions import Fraction
 from functools import cached_property, partial, reduce
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
+from verified_uq.arithmetic.balls import End
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import Span
@@ -16,26 +16,30 @@ from verified_uq.certified.anytime import Budget, Goal, Progress, Stop
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.extrema import range_steps
 from verified_uq.certified.hints import Proof
+from verified_uq.certified.space import Space
 from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import span_of, value_of
+from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ZERO, Node
+from verified_uq.formulas.polynomials import coefficients_in
 from verified_uq.formulas.printing import number_text
 from verified_uq.formulas.program import Facts
-from verified_uq.ouq.frames import Frame, T
+from verified_uq.inputs.interval import Interval
+from verified_uq.ouq.admissible import Law, admissible_weights, some_law
+from verified_uq.ouq.frames import T
 from verified_uq.ouq.knowledge import Knowledge
 from verified_uq.ouq.programs import Program, Solution
+from verified_uq.ouq.tails import rising_from
 
-_RESERVES = (1e-13, 1e-11, 1e-9, 1e-8, 1e-7, 1e-5, 1e-3)
 _MOST_EXCHANGES, _MOST_ROUNDS, _STEEP = 12, 90, 1e7
 
 
 class Side:
     """`outer` and `inner` enclose it, times the cell's mass if `knowledge` includes that."""
 
-    def __init__(
-        self, frame: Frame, knowledge: Knowledge, payoff: Node, event: bool, budget: Budget
-    ) -> None:
+    def __init__(self, knowledge: Knowledge, payoff: Node, event: bool, budget: Budget) -> None:
+        frame = knowledge.frame
         self._frame, self._knowledge, self._payoff, self._budget = frame, knowledge, payoff, budget
         self._space, self._event = frame.space(T), event
         self._evaluator = Evaluator(self._space.axes, [self._on_axis], Facts())
@@ -43,7 +47,9 @@ class Side:
         self.inner: Fraction | float = -math.inf
         self.proof = partial[Proof](dict)
         whole = self._bounds(Intervals(np.array(frame.ends)[:, None]))
-        self.is_flat = bool(whole.width[0] == 0)
+        self.law: Law | None = None  # reaches `inner`
+        self._is_flat, self._is_bounded = bool(whole.width[0] == 0), bool(whole.bounded[0])
+        self._is_settled = False
 
     @cached_property
     def size(self) -> float:
@@ -79,21 +85,26 @@ class Side:
 
     @cached_property
     def _program(self) -> Program:
-        (first, last), cell = self._frame.ends, self._frame.cell
-        if cell.high and not self._frame.closed:  # no atom may lie on the open end
-            first, last = (first, 1 - 2.0**-42) if cell.low else (2.0**-42, last)
-        program = Program((first, last), self._at_least, *self._knowledge.linearised())
+        centre, spokes, _ = self._knowledge.zonotope(0.0, 1.0)
+        program = Program(self._frame.reach, self._at_least, centre.middle, spokes.middle.T)
         if self._event:
             program.close_in_on_jumps()
         return program
 
     def improve(self, accuracy: float) -> None:
         """`accuracy` is absolute, for the mean given the cell."""
-        needless = self.is_flat and (
-            not self._frame.cell.moments or value_of(self._frame.cell.mass[0]).lo > 0
-        )
-        if needless or not self._knowledge.is_usable:
+        knowledge = self._knowledge
+        exact = None if self._event else coefficients_in(self._payoff, "t", knowledge.order)
+        if exact and not self._is_settled:
+            self.outer, self.proof = knowledge.mean_of(exact).hi, partial(dict, polynomial="itself")
+        elif not self._is_settled and (self._is_flat or knowledge.factor.lo <= 0):
             self._prove([Fraction(0)], accuracy)
+        if self._is_settled or knowledge.factor.lo <= 0:
+            return
+        has_ranges = any(least is not most for least, most in self._frame.cell.moments)
+        if self._is_flat or (exact and not has_ranges):
+            self._is_settled = True
+            self._witness(None)
             return
         program = self._program
         for _ in range(_MOST_EXCHANGES):
@@ -105,6 +116,7 @@ class Side:
                 break
         if solution is None:
             self._prove([Fraction(0)], accuracy)
+            self._witness(None)
             return
         coefficients = solution.coefficients.copy()
         if self._frame.ends[1] == math.inf:  # the highest power must not turn down at infinity
@@ -116,15 +128,18 @@ class Side:
                 if len(coefficients) > 1
                 else coefficients[-1]
             )
-        self._prove([Fraction(repr(c)) for c in coefficients.tolist()], accuracy)
-        for reserve in _RESERVES:
-            if (solution := program.solve(reserve)) and (value := self._witnessed(solution)):
-                self.inner = max(self.inner, (value * self._knowledge.mass).lo)
-                break
+        if not exact:
+            self._prove([Fraction(repr(c)) for c in coefficients.tolist()], accuracy)
+        self._witness(program.solve() or solution)
 
     def _prove(self, coefficients: Sequence[Fraction], accuracy: float) -> None:
         polynomial = reduce(lambda total, c: total * T + c, reversed(coefficients), ZERO)
-        space, found = self._frame.space(polynomial - self._payoff), Progress()
+        excess, found, reach = polynomial - self._payoff, Progress(), None
+        space = self._frame.space(excess)
+        if self._frame.ends[1] == math.inf and not self._is_bounded:
+            reach = rising_from(excess, self._frame.ends[0] < 0, len(coefficients))
+        if reach:
+            space = Space(excess, {"t": Interval(-reach if self._frame.ends[0] else 0, reach)})
         if not space.axes:
             found = Progress.around(value_of(space.formula))
         with suppress(Stop):
@@ -146,46 +161,42 @@ class Side:
                 np.array([np.linspace(*box["t"], 5) for box in found.extremisers()[0]]).ravel()
             )
         outer = self._knowledge.mean_of(
-            [coefficients[0] - Fraction(repr(floor)), *coefficients[1:]]
+            list(map(graph.number, [coefficients[0] - Fraction(repr(floor)), *coefficients[1:]]))
         ).hi
         if outer < self.outer:
-            self.outer, self.proof = outer, partial(_proof, coefficients, floor, found)
+            self.outer, self.proof = outer, partial(_proof, coefficients, floor, reach, found)
 
-    def _witnessed(self, solution: Solution) -> Span | None:
-        """Encloses a value that an admissible law reaches or exceeds.
-
-        The anchors take whatever weights make the moments exact, if none of those is negative.
-        """
-        program = self._program
-        used = (solution.weights > 0) & (program.values > -1e300)
-        atoms, weights, values = (
-            list(map(Fraction, column[used].tolist()))
-            for column in (program.points, solution.weights, program.values)
-        )
-        anchors, moments = (
-            list(map(Fraction, program.anchors.tolist())),
-            self._knowledge.at(solution.shifts),
-        )
-        rests = [
-            y - Span.at(sum(w * t**j for w, t in zip(weights, atoms, strict=True)))
-            for j, y in enumerate(moments)
-        ]
-        powers = [[fmpq(*(t**j).as_integer_ratio()) for t in anchors] for j in range(len(anchors))]
-        total = Span.at(sum(w * value for w, value in zip(weights, values, strict=True)))
-        for row, value in zip(
-            fmpq_mat(powers).inv().tolist(), self._at_least(program.anchors).tolist(), strict=True
-        ):
-            terms = (
-                Span.at(Fraction(int(x.p), int(x.q))) * rest
-                for x, rest in zip(row, rests, strict=True)
+    def _witness(self, solution: Solution | None) -> None:
+        """Keeps the law near the solution, if one is admissible and gives more."""
+        if solution and (used := solution.weights > 0).any():
+            law = admissible_weights(
+                self._knowledge, self._program.points[used], solution.weights[used]
             )
-            if (weight := reduce(Span.__add__, terms)).lo < 0 or value <= -1e300:
-                return None
-            total += weight * Span.at(Fraction(value))
-        return total
+        else:
+            law = some_law(self._knowledge)
+        values = [self._value_at(t) for t, _ in law or ()]
+        if law and -math.inf not in values:
+            total = sum(
+                (w * Span.at(Fraction(v)) for (_, w), v in zip(law, values, strict=True)),
+                Span.at(0),
+            )
+            if (inner := (total * self._knowledge.factor).lo) > self.inner:
+                self.inner, self.law = inner, law
+
+    def _value_at(self, t: Span) -> End:
+        point = t.exact
+        span = (
+            Domain({"t": t}).span(self._payoff)
+            if point is None
+            else span_of(graph.substitute(self._payoff, {"t": graph.number(point)}))
+        )
+        return span.lo if span else -math.inf
 
 
-def _proof(coefficients: Sequence[Fraction], floor: float, found: Progress) -> Proof:
+def _proof(
+    coefficients: Sequence[Fraction], floor: float, reach: int | None, found: Progress
+) -> Proof:
     trees = found.proof() if found.proof else {}
     kept: Proof = {key: trees[key] for key in ("steps", "defined", "minimum") if key in trees}
+    kept |= {"reach": reach} if reach else {}
     return {"polynomial": list(map(number_text, coefficients)), "floor": repr(floor), **kept}

@@ -7,17 +7,19 @@ from functools import partial, reduce
 
 from verified_uq.arithmetic.balls import End
 from verified_uq.arithmetic.spans import WHOLE_LINE, Span
-from verified_uq.certified.anytime import Budget, Goal, Progress, Steps, Stop
+from verified_uq.certified.anytime import Progress, Steps, Stop
 from verified_uq.certified.hints import Proof
 from verified_uq.errors import SolveError
 from verified_uq.formulas.constants import value_of
-from verified_uq.formulas.printing import full_text
 from verified_uq.inputs.moments import Moments
+from verified_uq.ouq.admissible import admissible_masses
+from verified_uq.ouq.evaluation import witness_of
 from verified_uq.ouq.frames import Frame
-from verified_uq.ouq.knowledge import Integrated, Stated
+from verified_uq.ouq.knowledge import Integrated, Knowledge, as_intervals, knowledge_of
+from verified_uq.ouq.nested import Nested
 from verified_uq.ouq.sides import Side
 from verified_uq.question import Question
-from verified_uq.structure.parts import Solver
+from verified_uq.result import Witness
 
 _FINEST = 1e-11
 _STALLED = (
@@ -27,19 +29,17 @@ _STALLED = (
 _UNBOUNDED = "No finite bound was found. Bound the support."
 
 
-def single_steps(question: Question, name: str, solve: Solver, goal: Goal, budget: Budget) -> Steps:
+def single_steps(question: Question, name: str, nested: Nested) -> Steps:
     given, event = question.inputs[name], question.kind == "probability"
     assert isinstance(given, Moments)
-    frames = [Frame(cell, cell is given.cells[-1]) for cell in given.cells]
-    rtol = min(max((goal.rtol or goal.atol) * 1e-4, 1e-12), 1e-7)
-    laws = [Integrated(given, k, solve, rtol, budget) for k in range(len(frames) * bool(given.law))]
-    knowledge: Sequence[Integrated | Stated] = laws or list(map(Stated, frames))
+    goal, knowledge = nested.goal, knowledge_of(given, nested)
+    frames = [known.frame for known in knowledge]
     cells = [
         [
-            Side(frame, known, sign * frame.payoff(question.formula, name), event, budget)
+            Side(known, sign * known.frame.payoff(question.formula, name), event, nested.budget)
             for sign in (-1, 1)
         ]
-        for frame, known in zip(frames, knowledge, strict=True)
+        for known in knowledge
     ]
     possible = Span.between(0, 1) if event else WHOLE_LINE
     size = 1.0 if event else max(side.size for side, _ in cells) or 1.0
@@ -62,7 +62,14 @@ def single_steps(question: Question, name: str, solve: Solver, goal: Goal, budge
         least, most = (_total(given, side) for side in ends)
         minimum, maximum = (total.meet(possible).doubles() for total in (-least, most))
         proofs = [[side.proof for side in cell] for cell in cells]
-        found = Progress(minimum, maximum, proof=partial(_proof, given, frames, laws, proofs))
+        sides = zip(("minimum", "maximum"), zip(*cells, strict=True), strict=True)
+        laws = {end: {name: law} for end, own in sides if (law := _witness(knowledge, own))}
+        found = Progress(
+            minimum,
+            maximum,
+            witnesses=laws or None,
+            proof=partial(_proof, given, knowledge, proofs),
+        )
         yield found
         if not any(goal.unmet(minimum, maximum)):
             return
@@ -113,16 +120,30 @@ def _by_duality(masses: Sequence[Sequence[Span]], values: Sequence[End]) -> list
     ]
 
 
+def _witness(knowledge: Sequence[Knowledge], sides: Sequence[Side]) -> Witness | None:
+    """The best cells take all the mass that they can."""
+    pairs = [
+        (known, side) for known, side in zip(knowledge, sides, strict=True) if known.chance.hi > 0
+    ]
+    pairs.sort(key=lambda pair: -pair[1].inner)
+    spans, weights = list[Span](), list[Span]()
+    for (known, side), mass in zip(
+        pairs, admissible_masses([k for k, _ in pairs], [1.0] * len(pairs)), strict=True
+    ):
+        for t, weight in side.law or [(Span.between(*known.frame.ends), Span.at(1))]:
+            spans.append(known.frame.span_at(t))
+            weights.append(mass * weight)
+    found = any(side.law for side in sides)
+    return witness_of([as_intervals(spans)], as_intervals(weights).middle) if found else None
+
+
 def _proof(
     given: Moments,
-    frames: Sequence[Frame],
-    laws: Sequence[Integrated],
+    knowledge: Sequence[Knowledge],
     proofs: Sequence[Sequence[Callable[[], Proof]]],
 ) -> Proof:
     cells: list[Proof] = [{"below": below(), "above": above()} for below, above in proofs]
-    for cell, frame in zip(cells, frames, strict=True):
-        if frame.ends[1] == math.inf:
-            cell["frame"] = [full_text(frame.centre), full_text(frame.size)]
-    for cell, law in zip(cells, laws, strict=False):
-        cell["integrals"] = law.stated()
-    return {"duals": {"cells": cells} | ({"ends": list(given.ends)} if laws else {})}
+    for cell, known in zip(cells, knowledge, strict=True):
+        cell |= known.frame.hints()
+        cell |= {"integrals": known.stated()} if isinstance(known, Integrated) else {}
+    return {"duals": {"cells": cells} | ({"ends": list(given.ends)} if given.law else {})}

@@ -1,5 +1,6 @@
 """Which of the solvers that use structure are worth trying on a question."""
 
+from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.certified.anytime import Budget, Goal, Steps
 from verified_uq.certified.space import Space
 from verified_uq.question import Question
@@ -27,7 +28,8 @@ def structural_solvers(
     if len(space.random) < (1 if forced else _FEWEST_RANDOM):
         return []
     if question.kind != "probability" and (terms := MomentSplit(question)).pieces:
-        return [terms.steps(space, solve, goal, budget)]
+        everything = {axis.name: printable_ends(*axis.extent) for axis in space.unknown}
+        return [terms.steps(everything, solve, goal, budget)]
     planner, plain_cost = Planner(question, budget), len(space.random) + len(space.unknown) / 2
     plans = [plan for plan in planner.ranked() if plan.is_useful]
     if question.kind != "probability":

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
-from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.certified.anytime import Budget, Goal, Progress, Steps
 from verified_uq.certified.extrema import range_steps
 from verified_uq.certified.hints import Proof
@@ -13,8 +12,10 @@ from verified_uq.certified.space import Space
 from verified_uq.formulas import graph
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, ZERO, Node, call
+from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.question import Question
 from verified_uq.result import Box
@@ -59,6 +60,20 @@ class MomentSplit:
     def _unknown(self, node: Node) -> set[str]:
         return {n for n in self._sources(node) if isinstance(self._question.inputs[n], Interval)}
 
+    def _open(self, node: Node) -> set[str]:
+        """The sets of laws that its mean depends on, and the groups whose dependence does."""
+        inputs, groups = self._question.inputs, self._question.groups()
+        sets = {name for name in node.inputs if isinstance(inputs[name], Moments | Envelope)}
+        return sets | {f" {k}" for k, group in enumerate(groups) if len(node.inputs & {*group}) > 1}
+
+    @property
+    def _vary_freely(self) -> bool:
+        """Whether each moment of the pieces can be at an extreme while the others are."""
+        if not self._question.is_imprecise():
+            return True
+        several = sum(bool(self._random(piece)) for piece in self.pieces) > 1
+        return self.order == 1 and not (self._spread and self.op == "product" and several)
+
     def _random(self, node: Node) -> frozenset[str]:
         return node.inputs - self._unknown(node)
 
@@ -82,7 +97,7 @@ class MomentSplit:
 
         # Means add up however the terms depend on one another, but their extremes may not.
         def keys(term: Term) -> Collection[str]:
-            return [*self._unknown(term[1]), repr(sorted(term[1].inputs))]
+            return [*self._unknown(term[1]), *self._open(term[1]), repr(sorted(term[1].inputs))]
 
         return linked(terms, keys)
 
@@ -95,6 +110,8 @@ class MomentSplit:
             and any(map(self._unknown, random))
         ):
             return False  # a factor's mean and variance would not vary freely
+        if len(self.pieces) == 1 and self.order > 1:
+            return False
         fixed = [piece for piece in self.pieces if piece not in random]
         if self._spread and not all(fills_its_range(piece, question.inputs) for piece in fixed):
             return False
@@ -129,7 +146,8 @@ class MomentSplit:
                 square *= own_mean**2
         return call("sqrt", variance) if self._question.kind == "std" else variance
 
-    def steps(self, space: Space, solve: Solver, goal: Goal, budget: Budget) -> Steps:
+    def steps(self, everything: Box, solve: Solver, goal: Goal, budget: Budget) -> Steps:
+        """`everything` is the box of the unknown constants, if extremisers are wanted."""
         outer = self._outer()
         # A piece that drops out must still be shown to have a value.
         needed = {name.split()[0] for name in outer.inputs}
@@ -138,7 +156,6 @@ class MomentSplit:
             for name, part in self.parts.items()
             if name in outer.inputs or name.split()[0] not in needed
         }
-        everything = {axis.name: printable_ends(*axis.extent) for axis in space.unknown}
         return assembled(
             self.parts,
             partial(self._combined, outer, everything, goal, budget),
@@ -165,7 +182,7 @@ class MomentSplit:
             notes=(f"Route: the moments of {len(self.pieces)} {what} are found one by one.",),
             proof=partial(self._proof, found),
         )
-        if not everything:
+        if not (everything or self._question.is_imprecise()) or not self._vary_freely:
             return whole
         space = Space(outer, axes)
         inner, _ = limited(range_steps(space, goal, budget), effort, budget, Progress())
@@ -173,7 +190,9 @@ class MomentSplit:
             whole,
             minimum=(low, min(inner.minimum[1], high)),
             maximum=(max(inner.maximum[0], low), high),
-            extremisers=partial(extremisers_of, space, inner, found, everything),
+            extremisers=partial(extremisers_of, space, inner, found, everything)
+            if everything
+            else None,
         )
 
     def _proof(self, found: Mapping[str, Progress]) -> Proof:

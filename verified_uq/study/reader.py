@@ -1,12 +1,13 @@
 """From a study file to a `Study`, with every fault named by its file and key."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.inputs.constraint import Constraint
 from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import from_table
 from verified_uq.inputs.interval import Interval, read_pair
@@ -19,21 +20,21 @@ from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
 from verified_uq.thresholds.settings import OWNERS, read_settings, with_settings
 
+Item = TypeVar("Item")
+
 FORMAT = 1
+_SECTIONS = ("format", "title", "inputs", "joint", "copula", "constraints", "outputs", "questions")
 _ASKED = (*KINDS, "moment")
-_OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method")
+_OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method", "seed")
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
-_UNSUPPORTED = {
-    *("constraints", "sobol", "envelope"),
-    *("focal", "data", "python", "command", "umbridge"),
-}
+_UNSUPPORTED = {"sobol", "data", "python", "command", "umbridge"}
 
 
 def load(path: str | os.PathLike[str]) -> Study:
     """Read and check a study. Raises `InputError`, naming the file, the key and the cause."""
     with located(printable(os.fspath(path))):
         table = read_toml(Path(path))
-        _check_keys(table, ("format", "title", "inputs", "joint", "copula", "outputs", "questions"))
+        _check_keys(table, _SECTIONS)
         if table.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"format: this version reads format {FORMAT}, not {shown(table['format'])}. "
@@ -43,7 +44,11 @@ def load(path: str | os.PathLike[str]) -> Study:
         if not isinstance(title, str):
             raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
         model = Model(
-            _inputs(table), joint=_joints(table), copula=_copulas(table), outputs=_outputs(table)
+            _inputs(table),
+            joint=_listed(table, "joint", Joint, ["support", "density"]),
+            copula=_listed(table, "copula", Copula, ["inputs"], ["family", "correlation"]),
+            outputs=_outputs(table),
+            constraints=_listed(table, "constraints", Constraint, ["mean", "within"]),
         )
         entries = {}
         for name, question in _section(table, "questions").items():
@@ -88,12 +93,12 @@ def _input(given: object) -> object:
     _check_keys(given)
     if "distribution" in given:
         return from_table(given)
-    if "interval" not in given and given.keys() & {"support", "moments", "moments_of", "cells"}:
+    if "interval" not in given and not given.keys().isdisjoint(_MOMENT_SETS):
         return Moments(**given)
     if "interval" not in given:
         _check_keys(
             {key: None for key in given if key not in _PARAMETERS},
-            ("interval", "distribution", "support", "unit", "positive"),
+            ("interval", "distribution", "support", "focal", "unit", "positive"),
         )
         raise InputError(
             'it needs interval = [a, b], a distribution such as "normal", or a support.'
@@ -104,35 +109,26 @@ def _input(given: object) -> object:
     return Interval(*ends, unit=given.get("unit"), positive=given.get("positive", False))
 
 
-_PARAMETERS = ("mean", "std", "variance", "lower", "upper")
+_MOMENT_SETS = ("support", "moments", "moments_of", "cells", "focal")
+_PARAMETERS = ("envelope", "mean", "std", "variance", "lower", "upper")
 
 
-def _joints(table: Mapping[str, Any]) -> list[Joint]:
-    entries = table.get("joint", [])
-    joints = []
+def _listed(
+    table: Mapping[str, Any],
+    key: str,
+    build: Callable[..., Item],
+    needed: Sequence[str],
+    optional: Sequence[str] = (),
+) -> list[Item]:
+    entries, built = table.get(key, []), []
     for index, entry in enumerate(entries if isinstance(entries, list) else [entries], start=1):
-        with located(f"joint[{index}]"):
+        with located(f"{key}[{index}]"):
             if isinstance(entry, dict):
-                _check_keys(entry, ("support", "density"))
-            if not isinstance(entry, dict) or len(entry) < 2:
-                raise InputError(
-                    "it needs both a support and a density. Give them under [[joint]]."
-                )
-            joints.append(Joint(**entry))
-    return joints
-
-
-def _copulas(table: Mapping[str, Any]) -> list[Copula]:
-    entries = table.get("copula", [])
-    copulas = []
-    for index, entry in enumerate(entries if isinstance(entries, list) else [entries], start=1):
-        with located(f"copula[{index}]"):
-            if isinstance(entry, dict):
-                _check_keys(entry, ("inputs", "family", "correlation"))
-            if not isinstance(entry, dict) or not {"inputs", "correlation"} <= entry.keys():
-                raise InputError("it needs inputs and a correlation. Give them under [[copula]].")
-            copulas.append(Copula(**entry))
-    return copulas
+                _check_keys(entry, (*needed, *optional))
+            if not isinstance(entry, dict) or not entry.keys() >= set(needed):
+                raise InputError(f"it needs {' and '.join(needed)}. Give them under [[{key}]].")
+            built.append(build(**entry))
+    return built
 
 
 def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -155,7 +151,7 @@ def _entry(model: Model, name: str, table: object) -> Entry:
     Options.read(options)
     kind, text = kinds[0], str(table[kinds[0]])
     with located(kind):
-        question = model._question("mean" if kind == "moment" else kind, table[kind])
+        question = model._declared.question("mean" if kind == "moment" else kind, table[kind])
     if kind == "moment":
         question = raised(question, table.get("order"))
         text = question.problem["question"]["mean"]

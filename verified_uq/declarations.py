@@ -1,0 +1,292 @@
+"""What a model declares: its names, what each means, and the part that a question needs."""
+
+import graphlib
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from verified_uq.certified.density import check_density
+from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.formulas import graph
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.parser import names_in, quoted
+from verified_uq.formulas.printing import full_text
+from verified_uq.formulas.reading import constant_text, is_sympy, read_constant, read_formula
+from verified_uq.inputs.constraint import Constraint, KnownMean
+from verified_uq.inputs.copula import Copula
+from verified_uq.inputs.distributions import Distribution, as_distribution
+from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.inputs.moments import Moments
+from verified_uq.inputs.pbox import PBox
+from verified_uq.question import Input, Question
+
+
+class Declarations:
+    def __init__(
+        self,
+        inputs: Mapping[Any, object] | None,
+        joint: Joint | Iterable[Joint],
+        copula: Copula | Iterable[Copula],
+        outputs: Mapping[Any, object] | None,
+        constraints: Constraint | Iterable[Constraint],
+    ) -> None:
+        self.inputs: dict[str, Input] = {}
+        self.meanings: dict[str, Node] = {}
+        self._tables: dict[str, Any] = {}  # each independent input as a study would state it
+        self._symbols = {key.name: key for key in inputs or () if is_sympy(key) and key.is_Symbol}
+        self._uses: dict[str, set[str]] = {}  # the inputs that a law's parameters name
+        for key, given in entries("inputs", inputs):
+            with located(f"inputs.{printable(str(key))}"):
+                self._add_input(self._new_name(key), given)
+        joints = list(joint) if isinstance(joint, Iterable) else [joint]
+        for index, entry in enumerate(joints, start=1):
+            with located(f"joint[{index}]"):
+                if not isinstance(entry, Joint):
+                    raise InputError(
+                        f"{shown(entry)} is not a Joint. Give its support and density."
+                    )
+                for name in entry.support:
+                    self._add_input(self._new_name(name), entry)
+        self._bind_laws()
+        self._copulas: list[Copula] = []
+        for index, tie in enumerate(copula if isinstance(copula, Iterable) else [copula], start=1):
+            with located(f"copula[{index}]"):
+                self._add_copula(tie)
+        self._add_outputs(outputs)
+        self._constraints: dict[Constraint, KnownMean] = {}
+        listing = constraints if isinstance(constraints, Iterable) else [constraints]
+        for index, known in enumerate(listing, start=1):
+            with located(f"constraints[{index}]"):
+                self._add_constraint(known)
+        self._assumptions: dict[Joint, str] = {}
+        for index, entry in enumerate(joints, start=1):
+            with located(f"joint[{index}].density"):
+                self._assumptions[entry] = check_density(entry)
+
+    def reached_from(self, formula: object) -> set[str]:
+        reached, waiting = set(), _names_in(formula)
+        while waiting:
+            if (name := waiting.pop()) not in reached:
+                reached.add(name)
+                waiting += [*_names_in(self.outputs.get(name)), *self._uses.get(name, ())]
+        return reached
+
+    def constraints_on(self, names: Collection[str]) -> list[Constraint]:
+        """Those that narrow something which `names` depend on, even through one another."""
+        narrowed = {c: self._left_open(self.reached_from(c.mean)) for c in self._constraints}
+        reached, found = self._left_open(names), set[Constraint]()
+        while more := [c for c, own in narrowed.items() if c not in found and own & reached]:
+            found.update(more)
+            reached.update(*(narrowed[constraint] for constraint in more))
+        return [constraint for constraint in self._constraints if constraint in found]
+
+    def _left_open(self, names: Collection[str]) -> set[str | Copula]:
+        """The inputs without one known law, and the dependences that are unknown."""
+        used = (name for name in names if name in self.inputs)
+        return {
+            *(name for name in used if not isinstance(self.inputs[name], Distribution | Joint)),
+            *(copula for copula in self.tying(names) if copula.is_unknown),
+        }
+
+    def statement(self) -> dict[str, Any]:
+        """The whole model, as text."""
+        return self._problem(self.meanings, self._constraints)
+
+    def _problem(self, names: Collection[str], constraints: Iterable[Constraint]) -> dict[str, Any]:
+        """The part of the model that defines `names`, as text."""
+        joints = [joint for joint in self._assumptions if any(n in names for n in joint.support)]
+        copulas = [copula.table for copula in self.tying(names)]
+        known = [{"mean": self._text(c.mean), "within": c.within} for c in constraints]
+        optional = {"copula": copulas, "constraints": known}
+        return {key: tables for key, tables in optional.items() if tables} | {
+            "inputs": {name: table for name, table in self._tables.items() if name in names},
+            "joint": [joint.table for joint in joints],
+            "outputs": {name: self._text(f) for name, f in self.outputs.items() if name in names},
+        }
+
+    def _text(self, formula: object) -> str:
+        if isinstance(formula, str):
+            return formula
+        names = {self.meanings[name]: quoted(name) for name in [*_names_in(formula), *self.inputs]}
+        return full_text(self._read(formula), {node: n for node, n in names.items() if node.inputs})
+
+    def question(self, kind: str, formula: object) -> Question:
+        node = self._read(formula)
+        if kind == "probability" and not node.is_event:
+            raise InputError(f"{shown(formula)} is not an event. Compare it, as in x > 0.")
+        if kind != "probability" and node.is_event:
+            raise InputError(f"{shown(formula)} is an event. Ask for its probability instead.")
+        names = self.reached_from(formula)
+        constraints = [] if kind == "range" else self.constraints_on(names)
+        names.update(*(self.reached_from(constraint.mean) for constraint in constraints))
+        known = [self._constraints[constraint] for constraint in constraints]
+        used = node.inputs.union(*(mean.formula.inputs for mean in known))
+        assumptions = [
+            text
+            for joint, text in self._assumptions.items()
+            if kind != "range" and not used.isdisjoint(joint.support)
+        ]
+        problem = self._problem(names, constraints) | {"question": {kind: self._text(formula)}}
+        return Question(
+            kind,
+            node,
+            self.inputs,
+            problem,
+            assumptions,
+            symbols=self._symbols,
+            copulas=self._copulas,
+            constraints=known,
+        )
+
+    def _read(self, formula: object) -> Node:
+        return read_formula(formula, self._resolve)
+
+    def _resolve(self, name: str) -> Node:
+        if name not in self.meanings:
+            raise unknown("name", name, self.meanings)
+        return self.meanings[name]
+
+    def _new_name(self, key: object) -> str:
+        name = read_name(key)
+        if name in self.meanings:
+            raise InputError(f"{shown(name)} is defined twice. Rename one of them.")
+        return name
+
+    def _add_input(self, name: str, given: object) -> None:
+        if isinstance(given, list | tuple):
+            raise InputError(
+                f"{shown(given)} could mean several things. Say that it is an interval."
+            )
+        known = given if isinstance(given, Interval | Joint | Moments) else as_distribution(given)
+        if known is None:
+            self.meanings[name] = read_constant(given)
+        elif isinstance(known, Interval) and known.is_point:
+            self.meanings[name] = known.lower
+        else:
+            self.inputs[name], self.meanings[name] = known, graph.variable(name)
+        if isinstance(known, Interval) and (symbol := self._symbols.get(name)) is not None:
+            _check_assumptions(symbol, known)
+        if not isinstance(known, Joint):
+            self._tables[name] = constant_text(given) if known is None else known.table
+
+    def _add_copula(self, copula: object) -> None:
+        if not isinstance(copula, Copula):
+            raise InputError(f"{shown(copula)} is not a Copula. Give its inputs and correlation.")
+        for name in copula.inputs:
+            if name not in self.meanings:
+                raise unknown("input", name, self.meanings)
+            given = self.inputs.get(name)
+            if isinstance(given, Moments | Envelope) and not copula.is_unknown:
+                raise InputError(
+                    f"{shown(name)} has no one distribution. "
+                    'Leave it out, or write family = "unknown".'
+                )
+            if not isinstance(given, Distribution | PBox | Moments | Envelope):
+                raise InputError(f"{shown(name)} has no distribution of its own. Leave it out.")
+            if any(name in other.inputs for other in self._copulas):
+                raise InputError(f"{shown(name)} is in two copulas. Join them into one.")
+        self._copulas.append(copula)
+
+    def _add_constraint(self, constraint: object) -> None:
+        if not isinstance(constraint, Constraint):
+            raise InputError(f"{shown(constraint)} is not a Constraint. Give its mean and within.")
+        with located("mean"):
+            formula = self._read(constraint.mean)
+            if formula.is_event:
+                raise InputError("it is an event. For its probability, write 1 if ... else 0.")
+            if not self._left_open(self.reached_from(constraint.mean)):
+                raise InputError(
+                    "the laws of its inputs are known, so there is nothing to narrow. "
+                    "Remove it, or state an input as a moment set."
+                )
+        self._constraints[constraint] = KnownMean(formula, constraint.low, constraint.high)
+
+    def tying(self, names: Collection[str]) -> list[Copula]:
+        return [c for c in self._copulas if sum(name in names for name in c.inputs) > 1]
+
+    def _bind_laws(self) -> None:
+        """Give laws the constants that they name. One with unknown parameters is a p-box."""
+        intervals = {n: given for n, given in self.inputs.items() if isinstance(given, Interval)}
+        allowed = {n: node for n, node in self.meanings.items() if node.inputs <= intervals.keys()}
+        for name, law in list(self.inputs.items()):
+            if isinstance(law, Distribution) and (law.names or law.ranges or law.envelope):
+                with located(f"inputs.{printable(name)}"):
+                    for used in sorted(law.names - allowed.keys()):
+                        if used in self.meanings:
+                            raise InputError(
+                                f"{shown(used)} is random. "
+                                "A parameter may name only constants and intervals."
+                            )
+                        raise unknown("name", used, allowed)
+                    bound = law.bound(name, allowed, intervals)
+                    self.inputs[name] = _envelope(law, bound) if law.envelope else bound
+                    own = {f"{name}.{key}": side for key, side in law.ranges.items()}
+                    for parameter, side in own.items():
+                        if parameter in self.meanings:
+                            raise InputError(
+                                f"{shown(parameter)} is defined twice. Rename one of them."
+                            )
+                        if law.envelope:
+                            continue
+                        self.inputs[parameter], self.meanings[parameter] = (
+                            side,
+                            graph.variable(parameter),
+                        )
+                        self._uses[parameter] = {name}
+                self._uses[name] = law.names
+
+    def _add_outputs(self, outputs: Mapping[Any, object] | None) -> None:
+        with located("outputs"):
+            formulas = {self._new_name(key): value for key, value in entries("outputs", outputs)}
+        self.outputs = formulas
+        uses = {name: [n for n in _names_in(f) if n in formulas] for name, f in formulas.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(
+                f"outputs.{cycle[0]}: it depends on itself ({' -> '.join(cycle)}). "
+                "Write one of these in terms of the inputs."
+            ) from None
+        # Every name is known from the start, so that a misspelt one finds its nearest.
+        self.meanings |= dict.fromkeys(formulas, graph.NO_VALUE)
+        for name in order:
+            with located(f"outputs.{name}"):
+                self.meanings[name] = self._read(formulas[name])
+
+
+def _envelope(stated: Distribution, family: Distribution | PBox) -> Envelope:
+    if isinstance(family, PBox):
+        for name in sorted(stated.names):
+            if family.meanings[name].inputs:
+                raise InputError(
+                    f"an envelope cannot share the unknown {shown(name)}. Write its range in place."
+                )
+        if len(family.branches) > 1 and any(b.low or b.high for b in family.branches):
+            raise InputError(
+                "an envelope of a mixture or a discrete law cannot be truncated. Remove truncate."
+            )
+    return Envelope(family)
+
+
+def _check_assumptions(symbol: Any, interval: Interval) -> None:
+    """SymPy simplifies formulas and closed forms by what a symbol is assumed to be."""
+    span = interval.span
+    signed = (symbol.is_nonnegative and span.lo < 0) or (symbol.is_nonpositive and span.hi > 0)
+    if signed or (symbol.is_integer and not interval.is_point):
+        raise InputError(
+            f"the symbol's assumptions do not hold throughout {interval}. Remove them from it."
+        )
+
+
+def entries(what: str, table: Mapping[Any, object] | None) -> Iterable[tuple[Any, object]]:
+    if table is not None and not isinstance(table, Mapping):
+        raise InputError(f"{what}: {shown(table)} is not a table. Give each one under its name.")
+    return (table or {}).items()
+
+
+def _names_in(formula: Any) -> list[str]:
+    if is_sympy(formula):
+        return sorted(symbol.name for symbol in formula.free_symbols)
+    return names_in(formula) if isinstance(formula, str) else []

@@ -1,0 +1,39 @@
+"""The payoffs on the last state's slices: by interval arithmetic, or each by a question."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from verified_uq.arithmetic.intervals import Floats, Integers, Intervals
+from verified_uq.certified.hints import Proof
+from verified_uq.formulas.graph import Node
+from verified_uq.formulas.guards import Guard
+from verified_uq.formulas.program import COMPARISONS, events_in
+from verified_uq.ouq.tensors import Axis, Tensor
+
+
+class Payoffs(Protocol):
+    @property
+    def tables(self) -> Sequence[Intervals]:
+        """One for each root, with one dimension for each axis."""
+
+    def blame(self, places: Sequence[Integers], spreads: Floats) -> Floats:
+        """What splitting each axis might take off the `spreads` of these boxes."""
+
+    def hints(self) -> Proof: ...
+
+
+class Evaluated:
+    def __init__(
+        self, roots: Sequence[Node], axes: Mapping[str, Axis], met: frozenset[Guard]
+    ) -> None:
+        self._roots, self._tensor = roots, Tensor(axes, met)
+        self.tables = list(map(self._tensor.payoff, roots))
+
+    def blame(self, places: Sequence[Integers], spreads: Floats) -> Floats:
+        parts = [root for root in self._roots if not root.is_event]
+        for root in (root for root in self._roots if root.is_event):
+            parts += [node.args[0] for node in events_in(root) if node.op in COMPARISONS]
+        return self._tensor.shares(parts, places) * spreads
+
+    def hints(self) -> Proof:
+        return {}

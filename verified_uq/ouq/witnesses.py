@@ -1,0 +1,209 @@
+"""An inner end: a search for extreme laws, and a proof of what they give (proofs/witnesses.md)."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from verified_uq.formulas.constants import approximately
+from verified_uq.inputs.pbox import PBox
+from verified_uq.ouq.alternating import FINE, Alternation, Found
+from verified_uq.ouq.cell_slicing import CellSlicing
+from verified_uq.ouq.coupling import Coupling
+from verified_uq.ouq.evaluation import Scenario
+from verified_uq.ouq.leaves import Asker, interpolated, spans_of
+from verified_uq.ouq.relaxation import Bound
+from verified_uq.ouq.setting import Setting
+from verified_uq.ouq.slicing import Slicing
+from verified_uq.result import Witness
+
+_MOST_MARGINS, _PATIENCE, _MOST_WORK = 6, 12, 3e8
+_FEWEST_SLICES, _SLICE_WORK = 64, 4e6
+
+
+class Witnesses:
+    """Some admissible laws give the payoff times `sign` a mean of at least `value`."""
+
+    def __init__(self, setting: Setting, sign: int, seed: int) -> None:
+        self._setting, self._sign = setting, sign
+        self._random = np.random.default_rng([seed, sign + 1])
+        self.value, self.laws = -math.inf, dict[str, Witness]()
+        self.guide: Bound | None = None
+        self._search: Alternation | None = None
+        self._best: Found | None = None
+        self._roughly: Found | None = None
+        self._coupling = Coupling(setting, sign) if setting.groups else None
+        self._asker: Asker | None = None
+        self._fineness, self._allowance = _FEWEST_SLICES, 0.0
+        self.tries, self._idle, self._work = 0, 0, 0
+        # A p-box in a group is bounded as its envelope, whose laws are not all its own.
+        self.is_possible = not any(
+            isinstance(setting.question.inputs[n], PBox) for n in setting.members
+        )
+        first = setting.groups[0] if setting.groups else ()
+        free = [name for name, own in setting.slicings.items() if own.is_free and name not in first]
+        self._has_peaks = len(free) + bool(first) > 1  # so the search can end short of the best
+
+    @property
+    def is_hopeful(self) -> bool:
+        """Whether more steps on the same guide may gain anything."""
+        plain = self._has_peaks and not self._coupling and not self._setting.asker
+        patience = _PATIENCE if plain else 1 if self._coupling else 2
+        return self._can_be_finer or (self._idle < patience and self._work < _MOST_WORK)
+
+    @property
+    def _can_be_finer(self) -> bool:
+        """Laws that have no atoms are evaluated on slices, which may be what the witness lacks."""
+        setting = self._setting
+        sliced = [own for own in setting.slicings.values() if not isinstance(own, CellSlicing)]
+        count, width = 2 * self._fineness, min(max(len(sliced), 1), 2)
+        cost = (
+            count**width * max(len(setting.members) - 1, 1) ** 3
+            + count * sum(own.price for own in sliced) / 4
+        )
+        return bool(sliced) and not setting.asker and cost <= 1.5 * _SLICE_WORK
+
+    def step(self, guide: Bound, allowance: float) -> None:
+        """One more start. If the relaxation has no new grid, then on finer slices than before."""
+        finer = guide is self.guide and self._can_be_finer
+        fresh, before = finer or guide is not self.guide, self.value
+        self._fineness, self._allowance, self.tries = (
+            self._fineness * (1 + finer),
+            allowance,
+            self.tries + 1,
+        )
+        search = self._prepared(guide) if fresh else self._search
+        assert search
+        spent, found = search.ahead.work, self._started(search)
+        # A rough value is a little off, so whatever is nearly the best deserves a closer look.
+        if found.beats(self._roughly, -allowance):
+            self._roughly = found if found.beats(self._roughly) else self._roughly
+            found = search.settled(self._polished(search, found).drafts, FINE, 6)
+            if found.beats(self._best, allowance / 50):
+                self._best, fresh = found, False
+                self._prove(search, found)
+        if fresh and self._best:
+            self._best = search.settled(self._best.drafts, FINE, 3)
+            self._prove(search, self._best)
+        self._idle = 0 if self.value > before + allowance / 2 else self._idle + 1
+        self._work += search.ahead.work - spent
+        self._setting.budget.evaluations += (search.ahead.work - spent) // 1000
+
+    def _prepared(self, guide: Bound) -> Alternation:
+        setting, search, self.guide = self._setting, self._search, guide
+        slicings: Mapping[str, Slicing] = {
+            name: own
+            if setting.asker or isinstance(own, CellSlicing)
+            else own.at_least(self._fineness)
+            for name, own in guide.grid.slicings.items()
+        }
+        if search is None or setting.asker:
+            order = guide.grid.order if setting.asker else setting.order(tuple(setting.names))
+            score = (
+                interpolated(guide.payoffs, guide.chain.last_axes, self._sign)
+                if setting.asker
+                else None
+            )
+            search = self._search = Alternation(
+                order, self._sign, self._random, setting.budget, score
+            )
+            search.slicings, self._best, self._roughly = slicings, None, None
+            search.survey()
+        if setting.asker and not self._asker:
+            box = {n: spans_of(guide.chain.axes[n])[k] for n, k in guide.blame.heaviest.items()}
+            self._asker = setting.asker.pinned(setting.roots[0], box, self._sign > 0)
+        search.slicings = slicings
+        return search
+
+    def _started(self, search: Alternation) -> Found:
+        """Afresh, or from the best laws with one or two of them drawn again."""
+        random, names = self._random, self._setting.names
+        drafts = {name: search.drawn(name) for name in names}
+        blur = 0.5 * 0.1 ** random.random()
+        if self._best and random.random() < 0.6:
+            drawn = random.choice(len(names), random.integers(3))
+            drafts |= {n: self._best.drafts[n] for k, n in enumerate(names) if k not in drawn}
+            blur = 0.25 * 0.1 ** random.random()
+        return search.annealed(drafts, blur, 10 if self._has_peaks else 1)
+
+    def _polished(self, search: Alternation, found: Found) -> Found:
+        for blur in (0.004, 0.002, 0.001, 0.0003) if search.is_blurred and self._has_peaks else ():
+            found = search.sweep(found.drafts, blur, FINE)
+        return found
+
+    def _prove(self, search: Alternation, found: Found) -> None:
+        """Where a constraint is not shown to be met, search again with a margin on it."""
+        for _ in range(_MOST_MARGINS):
+            if (scenario := self._scenario(search, found)) is None:
+                break
+            value, *excesses = scenario.means(self._sign)
+            misses = -np.array(excesses)
+            if (misses <= 0).all():
+                self._keep(value, scenario)
+            if (misses <= 0).all() or not np.isfinite(misses).all():
+                break
+            search.margins = np.where(
+                misses > 0, 1.1 * search.margins + 1.1 * misses + 1e-13, search.margins
+            )
+            if (narrow := self._too_narrow(search)) is not None:
+                self._straddle(search, found, narrow)
+                break
+            found = search.sweep(found.drafts, 0.0, FINE)
+        search.margins = 0 * search.margins
+
+    def _keep(self, value: float, scenario: Scenario) -> None:
+        if value > self.value:
+            self.value, self.laws = value, scenario.described()
+
+    def _scenario(self, search: Alternation, found: Found) -> Scenario | None:
+        drafts, paths, laws = dict(found.drafts), None, {}
+        if self._coupling and self.guide:
+            if (
+                coupled := self._coupling.solved(
+                    search, drafts, self.guide, self._asker, self._allowance
+                )
+            ) is None:
+                return None
+            drafts, paths = coupled
+        for name, own in search.slicings.items():
+            if (
+                law := own.proved(
+                    drafts[name] if own.is_free else own.candidates(10**9, None, self._random)
+                )
+            ) is None:
+                return None
+            laws[name] = law
+        return Scenario(self._setting, laws, paths, self._asker)
+
+    def _too_narrow(self, search: Alternation) -> int | None:
+        """The first excess of a constraint whose ends leave no room for their margins."""
+        index = 0
+        for known in self._setting.question.constraints:
+            room = approximately(known.high - known.low) if known.low and known.high else math.inf
+            if room < 2 * search.margins[index : index + 2].sum():
+                return index
+            index += len(known.excesses)
+        return None
+
+    def _straddle(self, search: Alternation, found: Found, index: int) -> None:
+        """Two laws of one input, which pass a constraint on either side. A mixture meets it."""
+        pair, slicings = slice(index, index + 2), search.slicings
+        convex = [
+            n for n, own in slicings.items() if own.is_free and own.is_convex and not self._coupling
+        ]
+        first = search.margins[pair].max()
+        for margin, name in (
+            (first * size, name) for size in (2, 100, 1e4, 1e6) for name in convex
+        ):
+            outcomes = []
+            for side in (0, 1):
+                search.margins[pair] = np.roll([margin, -2 * margin], side)
+                if scenario := self._scenario(
+                    search, search.sweep(found.drafts, 0.0, FINE, only=name)
+                ):
+                    value, *excesses = scenario.means(self._sign)
+                    del excesses[index + 1 - side]
+                    outcomes += [(value, scenario)] * (min(excesses) >= 0)
+            if len(outcomes) == 2:
+                self._keep(*min(outcomes, key=lambda outcome: outcome[0]))
+                return
