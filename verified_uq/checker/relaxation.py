@@ -4,12 +4,12 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product, repeat
-from operator import add, neg, sub
+from operator import add, neg, sub, truediv
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from verified_uq.checker.formulas import EVENTS, Node, build
+from verified_uq.checker.formulas import COMPARISONS, EVENTS, Node, build, in_order
 from verified_uq.checker.intervals import INF, MINUS_INF, UNIT, WHOLE, End, Interval
 from verified_uq.checker.limits import listed, require, spend, table
 from verified_uq.checker.marginals import Marginal
@@ -55,7 +55,7 @@ class _Side:
         self._bits = int(hints["bits"])
         self._shift = self._bits + int(hints["quantum"])
         require(
-            120 <= self._bits <= 1500 and 0 <= self._shift <= 3000, "the precision is out of range"
+            120 <= self._bits <= 900 and 0 <= self._shift <= 2000, "the precision is out of range"
         )
         self._multipliers = doubles(hints["multipliers"])
         require(min(self._multipliers, default=0) >= 0, "a multiplier is negative")
@@ -123,7 +123,8 @@ class _Side:
         problem, texts = self._problem, listed(self._hints["payoffs"], "payoffs", len(self._asked))
         require(not problem.density and not problem.copulas, "tied inputs need leaves")
         for text, asked in zip(texts, self._asked, strict=True):
-            require_same(problem.read(asked), problem.read(text, **self._meanings))
+            pair = problem.read(asked), problem.read(text, **self._meanings)
+            require_same(*map(_joined, pair))
         return [problem.read(text, **self._variables) for text in texts]
 
     def _states(self, roots: Sequence[Node]) -> list[list[int]]:
@@ -217,9 +218,7 @@ class _Side:
             yield from ([next(values) for _ in range(count)] for _ in self._boxes(before))
             return
         known, bins = list(values), len(self._slices[spare])
-        edges = [above(edge, self._bits) for edge in self._edges[spare][1:-1]]
-        # Rounded up for the first bin that a value touches, and down for the last.
-        floors = [-above(-edge, self._bits) for edge in self._edges[spare][1:-1]]
+        edges = [int(edge.p) / int(edge.q) for edge in self._edges[spare][1:-1]]
         plain = self._problem.kind == "probability" and not any(self._multipliers)
         ceiling = max(self._sign, 0) << self._bits if plain else math.inf
         rows = Rows(stage.tally, stage.axis, stage.marginal.slices, self._bits)
@@ -234,16 +233,32 @@ class _Side:
                 if step
                 else repeat(start * bins)
             )
-            ranges = zip(
-                starts,
-                map(bisect_left, repeat(edges), lo),
-                map(bisect_right, repeat(floors), hi),
-                strict=False,
+            # The edges are doubles, so rounding a value to one never takes it across an edge.
+            lows, highs = (map(truediv, ends, repeat(1 << self._bits)) for ends in (lo, hi))
+            firsts, lasts = (
+                map(bisect_left, repeat(edges), lows),
+                map(bisect_right, repeat(edges), highs),
             )
+            ranges = zip(starts, firsts, lasts, strict=False)
             row = [max(known[at + first : at + last + 1]) for at, first, last in ranges]
             for k in doubted:
                 row[k] = ceiling
             yield row
+
+
+def _joined(root: Node) -> Node:
+    """With comparisons of one kind as one, where they always have values."""
+    new: dict[Node, Node] = {}
+    for node in in_order([root], lambda node: node.args if node.op in ("and", "not") else ()):
+        args = [new.get(arg, arg) for arg in node.args] if node.op in ("and", "not") else []
+        first, last = (args or [node])[0], (args or [node])[-1]
+        if not (args and node.total and first.op == last.op in COMPARISONS):
+            new[node] = build(node.op, *args) if args else node
+        elif node.op == "not":
+            new[node] = build(COMPARISONS[first.op == "positive"], -first.args[0])
+        else:
+            new[node] = build(first.op, -build("max", -first.args[0], -last.args[0]))
+    return new[root]
 
 
 def _mask(axes: Sequence[int]) -> int:

@@ -80,4 +80,4 @@ def quantiles(
         lo, hi = np.where(reached, lo, middle), np.where(reached, middle, hi)
     passed = np.searchsorted(values, hi, "right")
     on_atom = passed > np.searchsorted(values, lo, "right")
-    return np.where(on_atom, np.append(values, 0.0)[passed - 1], hi)
+    return np.asarray(np.where(on_atom, np.append(values, 0.0)[passed - 1], hi))

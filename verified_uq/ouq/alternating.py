@@ -22,7 +22,7 @@ from verified_uq.ouq.orders import Order
 from verified_uq.ouq.slicing import Draft, Slicing
 
 ROUGH, FINE = 60_000, 500_000  # efforts
-_CANDIDATES, _KNOWN_SLICES = 96, 48
+_CANDIDATES, _KNOWN_SLICES, _PER_PROGRAM = 96, 48, 20_000
 
 
 class Found(NamedTuple):
@@ -124,6 +124,7 @@ class Alternation:
             draft, slicing = drafts[name], self.slicings[name]
             if free := slicing.is_free and only in (None, name):
                 draft = slicing.candidates(_CANDIDATES, draft, self._random)
+                self.ahead.work += _PER_PROGRAM * sum(map(len, draft.marginal.programs.values()))
             if free or index + 1 == len(names):
                 outcomes = self.ahead.conditional(cloud, index, draft.marginal.boxes.middle)
                 outcomes = np.nan_to_num(outcomes, nan=-1e100).clip(-1e100, 1e100)

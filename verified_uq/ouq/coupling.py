@@ -6,12 +6,12 @@ import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats, Integers, Intervals
 from verified_uq.ouq.alternating import Alternation
+from verified_uq.ouq.bound import Bound
 from verified_uq.ouq.evaluation import chain_for
 from verified_uq.ouq.leaves import Asker
 from verified_uq.ouq.lookahead import Cloud
 from verified_uq.ouq.marginals import Marginal
 from verified_uq.ouq.prices import Paths, Prices, Pricing
-from verified_uq.ouq.relaxation import Bound
 from verified_uq.ouq.setting import Setting, flat
 from verified_uq.ouq.slicing import Draft
 

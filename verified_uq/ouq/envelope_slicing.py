@@ -3,23 +3,25 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from verified_uq.arithmetic.balls import PRECISIONS, precision
+from verified_uq.arithmetic.balls import PRECISIONS, doubles_around, precision
+from verified_uq.arithmetic.elementary import log
 from verified_uq.arithmetic.intervals import Flags, Floats, Intervals
-from verified_uq.arithmetic.spans import FUNCTIONS, Span
+from verified_uq.arithmetic.spans import Span
 from verified_uq.certified.anytime import Goal, Progress
 from verified_uq.certified.hints import Proof
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import value_of
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.pbox import PBox
-from verified_uq.inputs.pieces import split_mass
+from verified_uq.inputs.pieces import Curve
 from verified_uq.ouq.cell_slicing import numbers_text
 from verified_uq.ouq.extreme_quantiles import ExtremeQuantiles, curve_of
+from verified_uq.ouq.knowledge import as_intervals
 from verified_uq.ouq.law_slicing import even_cuts, halved_like
 from verified_uq.ouq.marginals import Marginal
 from verified_uq.ouq.nested import Nested, claimed_span
@@ -55,8 +57,11 @@ class AskedCdfs:
         event = graph.compare(graph.variable(self._name), relation, graph.number(Fraction(cut)))
         return relation, self._solved("probability", event)
 
-    def at(self, cut: float) -> Floats:
-        """Encloses the lowest CDF, in the first row, and the highest."""
+    def at(self, cuts: Floats) -> Floats:
+        """For each cut, encloses the lowest CDF in one row, and the highest in a second."""
+        return np.reshape(list(map(self._at, cuts.tolist())), (-1, 2, 2))
+
+    def _at(self, cut: float) -> Floats:
         relation, found = self._probe(cut)
         lo, hi = claimed_span(found).doubles()
         ends = np.array([[lo, found.minimum[1]], [found.maximum[0], hi]])
@@ -81,28 +86,33 @@ class QuantileCdfs:
         assert isinstance(envelope.family, PBox)
         self.central, self._quantiles = envelope.family.central().pieces, quantiles
         self.ends = quantiles.support.doubles()
-        self._outer = [
-            [(Span.at(a), Span.at(b)) for a, b in quantiles.lines(side)] for side in (0, 1)
+        outer = [[(Span.at(a), Span.at(b)) for a, b in quantiles.lines(k)] for k in (0, 1)]
+        inner = [[(value_of(a), value_of(b)) for a, b in quantiles.members(k)] for k in (0, 1)]
+        self._lines = [
+            [as_intervals(spans)[:, None] for spans in zip(*own, strict=True)]
+            for own in (outer[1], inner[1], inner[0], outer[0])
         ]
-        self._inner = [
-            [(value_of(a), value_of(b)) for a, b in quantiles.members(side)] for side in (0, 1)
-        ]
-        self.at = cache(self._at)
+        ((_, curve),) = quantiles.law.pieces
+        assert isinstance(curve, Curve)
+        self._standard, self._known = curve.coordinate, dict[float, tuple[float, float]]()
 
-    def _at(self, cut: float) -> Floats:
-        """Encloses the lowest CDF, in the first row, and the highest."""
-        if self._quantiles.curve.exponential and cut <= 0:
-            return np.zeros((2, 2))
+    def at(self, cuts: Floats) -> Floats:
+        exponential = self._quantiles.curve.exponential
+        x = log(Intervals.of(np.maximum(cuts, 5e-324))) if exponential else Intervals.of(cuts)
+        scores = [(x - a) / b for a, b in self._lines]
+        places = [scores[0].lo.min(axis=0), scores[1].hi.min(axis=0)]
+        places += [scores[2].lo.max(axis=0), scores[3].hi.max(axis=0)]
+        new = list(set(np.concatenate(places).tolist()) - self._known.keys())
         with precision(PRECISIONS[0]):
-            x = Span.at(Fraction(cut))
-            x = FUNCTIONS["log"](x) if self._quantiles.curve.exponential else x
-            lines = self._outer[1], self._inner[1], self._inner[0], self._outer[0]
-            scores = [[((x - a) / b).doubles() for a, b in own] for own in lines]
-        places = [min(own[k] for own in scores[k]) for k in (0, 1)]
-        places += [max(own[k] for own in scores[2 + k]) for k in (0, 1)]
-        pieces = self._quantiles.law.pieces
-        chances = [split_mass(pieces, z, closed=True)[0][k % 2] for k, z in enumerate(places)]
-        return np.reshape(chances, (2, 2))
+            self._known |= zip(
+                new, map(doubles_around, self._standard.chances_below(new)), strict=True
+            )
+        chances = np.array(
+            [[self._known[z][k % 2] for z in own.tolist()] for k, own in enumerate(places)]
+        )
+        return np.asarray(
+            np.clip(chances * ((cuts > 0) | (not exponential)), 0, 1).T.reshape(-1, 2, 2)
+        )
 
     def hints(self, cuts: Floats) -> Proof:
         return {"quantiles": self._quantiles.hints(), "cuts": numbers_text(cuts)}
@@ -138,7 +148,7 @@ class EnvelopeSlicing(Slicing):
     @cached_property
     def _bounds(self) -> tuple[Intervals, Intervals]:
         """The lowest and the highest CDF at the end of each slice. Neither ever falls."""
-        ends = np.array([*map(self.cdfs.at, self.cuts[1:-1].tolist()), np.ones((2, 2))])
+        ends = np.concatenate([self.cdfs.at(self.cuts[1:-1]), np.ones((1, 2, 2))])
         lo = np.maximum.accumulate(ends[:, :, 0])
         hi = np.minimum.accumulate(ends[::-1, :, 1])[::-1]
         return Intervals.between(lo[:, 0], hi[:, 0]), Intervals.between(lo[:, 1], hi[:, 1])

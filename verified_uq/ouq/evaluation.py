@@ -9,7 +9,7 @@ from verified_uq.arithmetic.intervals import Floats, Integers, Intervals
 from verified_uq.formulas.arithmetics import Natural
 from verified_uq.formulas.constants import constants_in
 from verified_uq.formulas.program import Facts, Program, Run
-from verified_uq.ouq.chain import Chain, range_argmax
+from verified_uq.ouq.chain import Chain
 from verified_uq.ouq.leaves import Asker
 from verified_uq.ouq.marginals import Marginal
 from verified_uq.ouq.prices import Paths
@@ -36,7 +36,9 @@ def chain_for(
     while bins >= 64 and not setting.asker:
         every = sizes | dict.fromkeys(order.tallies, bins)
         each = [math.prod(every[axis] for axis in order.axes_at(k)) for k in range(len(names))]
-        if sum(each) <= slices * (4 if bins <= 1024 else 1) * max(len(names) / 8, 1):
+        if max(each) <= slices and sum(each) <= slices * (3 if bins <= 1024 else 1) * max(
+            len(names) / 8, 1
+        ):
             return Chain(order, marginals, {}, bins, setting.budget)
         bins //= 2
     return None
@@ -78,7 +80,11 @@ class Scenario:
     def means(self, sign: int) -> list[float]:
         """Lower bounds: for the payoff times `sign`, and for each excess."""
         setting = self._setting
-        if (chain := chain_for(setting, self._marginals)) is None:
+        if (
+            chain := chain_for(
+                setting, self._marginals, bins=_MOST_BINS // (16 if self._members else 1)
+            )
+        ) is None:
             return [-math.inf] * len(setting.roots)
         payoff, *excesses = map(flat, setting.payoffs(chain, self._asker).tables)
         losses = [
@@ -113,12 +119,16 @@ class Scenario:
                     Program([tally], Facts(constants_in([tally]))), Natural(len(places)), values
                 )
                 values[axes[-1]], doubted = run.bounds(tally), doubted | run.doubted(tally)
-        first = last = np.zeros(len(places), dtype=np.int64)
-        for axis in chain.order.stages[len(self._members) - 1].axes:
-            own = chain.bins_of(axis, values[axis]) if axis in chain.edges else [indices[axis]] * 2
-            first, last = first * chain.size([axis]) + own[0], last * chain.size([axis]) + own[1]
-        # If an earlier axis spans bins, this takes in more states than the path can reach.
-        return np.where(doubted, ceiling, table[range_argmax(table, first, last)])
+        axes = chain.order.stages[len(self._members) - 1].axes
+        ranges = [
+            chain.bins_of(a, values[a]) if a in chain.edges else (indices[a],) * 2 for a in axes
+        ]
+        table = table.reshape([chain.size([axis]) for axis in axes])
+        most = [
+            table[tuple(map(slice, first, np.add(last, 1)))].max()
+            for first, last in np.array(ranges).transpose(2, 1, 0).tolist()
+        ]
+        return np.where(doubted, ceiling, most)
 
     def described(self) -> dict[str, Witness]:
         laws = {}

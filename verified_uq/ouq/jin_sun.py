@@ -1,7 +1,7 @@
 """A question as Jin and Sun's search takes it, and a proof of the laws that it finds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -26,8 +26,10 @@ from verified_uq.ouq.evaluation import Scenario
 from verified_uq.ouq.knowledge import Knowledge
 from verified_uq.ouq.law_slicing import LawSlicing
 from verified_uq.ouq.setting import Setting
-from verified_uq.ouq.slicing import Proved, Slicing
+from verified_uq.ouq.slicing import Draft, Slicing
 from verified_uq.question import Question
+
+_KNOWN_SLICES = 2048
 
 
 def why_not_search(question: Question) -> str | None:
@@ -96,11 +98,11 @@ class Search:
         self._genes: list[Floats] = [np.zeros(0)] * 2
         self.values = [math.nan] * 2
 
-    def steps(self, work: int) -> Iterator[None]:
+    def steps(self, work: int, sides: Sequence[int] = (0, 1)) -> Iterator[None]:
         """One for each generation of each search."""
         waiting = {
             k: evolution(self.objective, 2 * k - 1, own, work)
-            for k, own in enumerate(self._random.spawn(2))
+            for k, own in zip(sides, self._random.spawn(len(sides)), strict=True)
         }
         while waiting:
             for side, steps in list(waiting.items()):
@@ -116,19 +118,40 @@ class Search:
             fresh = Objective(self._sources, self._payoff, samples, self._random)
             self.values = sorted(fresh.means(np.array(self._genes))[0].tolist())
 
-    def scenario(self, setting: Setting, side: int) -> Scenario | None:
-        """Admissible laws near the best for one side, if there are any."""
-        laws: dict[str, Proved] = {}
+    def drafts(self, side: int) -> dict[str, Draft]:
+        """The best laws for one side."""
+        drafts = {}
         for name, (atoms, weights, _) in self.objective.laws(self._genes[side][None]).items():
-            if name not in setting.names:
-                return None  # the leaves would have to keep the search's own constants
-            slicing = self._slicings[name].uniform(2048 if not self._slicings[name].is_free else 1)
-            if isinstance(slicing, CellSlicing):
+            if isinstance(slicing := self._slicings[name], CellSlicing):
                 stops = np.cumsum([known.order + 1 for known in slicing.cells])[:-1]
-                draft = slicing.drafted(np.split(atoms[0], stops), np.split(weights[0], stops))
+                drafts[name] = slicing.drafted(
+                    np.split(atoms[0], stops), np.split(weights[0], stops)
+                )
             else:
-                draft = slicing.candidates(10**9, None, self._random)
-            if (law := slicing.proved(draft)) is None:
-                return None
-            laws[name] = law
-        return Scenario(setting, laws, None, setting.asker)
+                drafts[name] = slicing.uniform(_KNOWN_SLICES).candidates(10**9, None, self._random)
+        return drafts
+
+    def scenario(self, setting: Setting, side: int) -> Scenario | None:
+        """Admissible laws near those, if there are any."""
+        drafts = self.drafts(side)
+        if any(self._slicings[name].is_free for name in drafts.keys() - set(setting.names)):
+            return None  # an unknown constant in the leaves would not keep the search's value
+        laws = {n: law for n in setting.names if (law := self._slicings[n].proved(drafts[n]))}
+        return (
+            Scenario(setting, laws, None, setting.asker)
+            if len(laws) == len(setting.names)
+            else None
+        )
+
+
+def atoms_in(slicings: Mapping[str, Slicing]) -> float:
+    """How many combinations of atoms the search would sum over."""
+    count = 1.0
+    for own in slicings.values():
+        if isinstance(own, CellSlicing) and all(known.frame.ends[1] == 1 for known in own.cells):
+            count *= sum(known.order + 1 for known in own.cells)
+        else:
+            count *= (
+                math.inf if own.is_free or own.marginal.boxes.width.max() > 0 else len(own.marginal)
+            )
+    return count

@@ -135,11 +135,11 @@ class Asked:
             )
             self.tables.append(table.clip(0, 1) if root.is_event else table)
 
-    def blame(self, places: Sequence[Integers], spreads: Floats) -> Floats:
+    def blame(self, root: int, places: Sequence[Integers], spreads: Floats) -> Floats:
         """Much of a spread may come from unknown constants, so look at the neighbours too."""
-        steps = np.zeros((len(places), len(spreads)))
+        steps, table = np.zeros((len(places), len(spreads))), self.tables[root]
         for k, axis in enumerate(self._axes.values()):
-            for table, move in product(self.tables, (-1, 1)):
+            for move in (-1, 1):
                 beside = [
                     *places[:k],
                     np.clip(places[k] + move, 0, table.shape[k] - 1),

@@ -1,14 +1,14 @@
 """Taking the inputs one at a time, and remembering little of each (proofs/relaxation.md)."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 from typing import NamedTuple
 
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
+from verified_uq.formulas.program import COMPARISONS, events_in
 from verified_uq.structure.grouping import Outline, chain_of, fresh_name, joined, linked
 
 _EVALUATION, _PER_EVENT = 30.0, 40  # microseconds, and evaluations in a row of an event
@@ -85,6 +85,8 @@ def _cost(root: Node, name: str) -> float:
 def ordered(roots: Sequence[Node], names: Sequence[str], taken: Collection[str] | None) -> Order:
     """Tallies get names that are not `taken`. With None, there are no tallies."""
     stages, axes, roots = list[Stage](), tuple[str, ...](), tuple(roots)
+    if taken is not None and len(names) > 2:
+        roots = tuple(map(_as_one_comparison, roots))
     for index, name in enumerate(names):
         axes, tally = (*axes, name), None
         # At the end a tally only blurs, unless it spares work or shows that payoffs move together.
@@ -101,6 +103,19 @@ def ordered(roots: Sequence[Node], names: Sequence[str], taken: Collection[str] 
                 axes = (*(axis for axis in axes if axis in used), own.detail)
         stages.append(Stage(name, axes, tally))
     return Order(tuple(stages), roots)
+
+
+def _as_one_comparison(root: Node) -> Node:
+    """a > 0 and b > 0 is min(a, b) > 0, of which a tally can hold a part."""
+    new: dict[Node, Node] = {}
+    for node in events_in(root) if root.is_event else ():
+        args = [new.get(arg, arg) for arg in node.args]
+        if node.op in ("and", "or") and node.total and args[0].op == args[1].op in COMPARISONS:
+            join = graph.minimum if node.op == "and" else graph.maximum
+            new[node] = graph.rebuilt(args[0], [join(args[0].args[0], args[1].args[0])])
+        else:
+            new[node] = graph.rebuilt(node, args)
+    return new.get(root, root)
 
 
 def _tallied(
@@ -157,17 +172,3 @@ def as_written(roots: Sequence[Node]) -> list[str]:
         return [term for group in groups for term in group]
 
     return [node.detail for node in graph.in_order([whole], children) if node.op == "input"]
-
-
-def neighbours(names: Sequence[str], fixed: int) -> Iterator[tuple[str, ...]]:
-    """Other orders, the most alike first, that keep the first `fixed` inputs in place."""
-    head, rest = tuple(names[:fixed]), list(names[fixed:])
-    if len(rest) <= 3:
-        yield from (head + other for other in permutations(rest))
-        return
-    for distance in range(1, len(rest)):
-        for start in range(len(rest) - distance):
-            for source, place in ((start, start + distance), (start + distance, start)):
-                moved = list(rest)
-                moved.insert(place, moved.pop(source))
-                yield head + tuple(moved)

@@ -16,8 +16,8 @@ class Payoffs(Protocol):
     def tables(self) -> Sequence[Intervals]:
         """One for each root, with one dimension for each axis."""
 
-    def blame(self, places: Sequence[Integers], spreads: Floats) -> Floats:
-        """What splitting each axis might take off the `spreads` of these boxes."""
+    def blame(self, root: int, places: Sequence[Integers], spreads: Floats) -> Floats:
+        """What splitting each axis might take off one root's `spreads` on these boxes."""
 
     def hints(self) -> Proof: ...
 
@@ -29,10 +29,11 @@ class Evaluated:
         self._roots, self._tensor = roots, Tensor(axes, met)
         self.tables = list(map(self._tensor.payoff, roots))
 
-    def blame(self, places: Sequence[Integers], spreads: Floats) -> Floats:
-        parts = [root for root in self._roots if not root.is_event]
-        for root in (root for root in self._roots if root.is_event):
-            parts += [node.args[0] for node in events_in(root) if node.op in COMPARISONS]
+    def blame(self, root: int, places: Sequence[Integers], spreads: Floats) -> Floats:
+        own = self._roots[root]
+        parts = (
+            [node for node in events_in(own) if node.op in COMPARISONS] if own.is_event else [own]
+        )
         return self._tensor.shares(parts, places) * spreads
 
     def hints(self) -> Proof:

@@ -30,8 +30,7 @@ class Tail(NamedTuple):
     multipliers: Floats
     table: Floats
     passes: Sequence[Pass]
-    floor: Floats  # of the payoff, in each last state
-    spreads: Floats  # likewise
+    floor: Floats  # in each last state, without the payoff's own blur
     excesses: Floats  # the mean of each, from each state on
 
 
@@ -71,6 +70,9 @@ class Pricing:
         self._payoff, self._excesses, self._ceiling = payoff, excesses, ceiling
         self._sign = -1.0 if pessimistic else 1.0
         self._marginals = [chain.marginals[name] for name in chain.order.names[:members]]
+        self.blurs = [
+            np.nan_to_num(own.width, nan=_HUGE).clip(0, _HUGE) for own in (payoff, *excesses)
+        ]
         self._tail: Tail | None = None
         self._random, self._middles = np.random.default_rng(0), np.zeros(0)
         self.reads: list[tuple[Floats, Integers, Floats]] = []
@@ -82,10 +84,11 @@ class Pricing:
         total, sign, chain = self._payoff, self._sign, self._chain
         for multiplier, excess in zip(multipliers.tolist(), self._excesses, strict=True):
             total = total + excess * multiplier if multiplier else total
-        spreads = np.nan_to_num(total.width, nan=_HUGE).clip(0, _HUGE)
         ceiling = math.inf if multipliers.any() else self._ceiling
         stages = range(self._members, len(chain.order.stages))
-        table, passes = chain.descend((total * sign).hi, stages, self.quantum, ceiling, spreads)
+        table, passes = chain.descend(
+            (total * sign).hi, stages, self.quantum, ceiling, self.blurs[0]
+        )
         excesses = [
             sign * followed((e * sign).hi.clip(-_HUGE, _HUGE), passes) for e in self._excesses
         ]
@@ -93,8 +96,7 @@ class Pricing:
             multipliers,
             sign * table,
             passes,
-            total.lo,
-            spreads,
+            total.hi - self.blurs[0] if multipliers.any() else total.lo,
             np.reshape(excesses, (-1, len(table))),
         )
         return self._tail

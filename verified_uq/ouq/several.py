@@ -40,14 +40,14 @@ class _Side:
         outer, inner = self.outer, self.inner
         outer.accuracy = allowance / 4
         if outer.latest and inner.is_possible and self._is_search_due():
-            self._searched_at = outer.work
+            self._searched_at, inner.is_alone = outer.work, not self._refining
             inner.step(outer.latest, allowance)
         elif self._refining:
             self._count += 1
             self._refining = next(self._grids, True) is None and self._count < _MOST_GRIDS
             gap = outer.value - inner.value
             endless = not math.isfinite(outer.value) and self._count > 12
-            slack = gap / 25 if inner.tries > 1 and math.isfinite(gap) else 0.0
+            slack = gap / 50 if inner.tries > 1 and math.isfinite(gap) else 0.0
             if not outer.is_choosing and (outer.error < max(allowance / 8, slack) or endless):
                 self._refining = False
         else:

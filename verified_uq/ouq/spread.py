@@ -23,7 +23,7 @@ from verified_uq.question import Question
 from verified_uq.result import Witness
 from verified_uq.structure.parts import statement_of
 
-_MOST_CENTRES, _EFFORT = 24, 60_000
+_MOST_CENTRES, _EFFORT, _ROUGH = 24, 300_000, 0.02
 _LOOSE = (
     "Stopped because a variance is bounded through mean squares about fixed centres, "
     "and more of those no longer narrow it."
@@ -36,31 +36,45 @@ class Spread:
         self._question, self._nested = question, nested
         self._goal = Goal(nested.goal.rtol / 4 or 1e-4, 0.0)
         self._mean, self._squares = Progress(), dict[Fraction, Progress]()
+        self._asked = set[Goal]()
         self._reached: tuple[End, dict[str, Witness] | None] = Fraction(0), None  # by some law
 
     def steps(self) -> Steps:
-        nested, question = self._nested, self._question
+        """A rough pass first, since each mean square can take long."""
         yield self._progress()
-        self._mean = nested.answer(replace(question, kind="mean"), self._goal, _EFFORT)
-        if not (mean := claimed_span(self._mean)).bounded:
-            raise Stop(_UNBOUNDED)
-        centre: Fraction | None = _short(float(mean.lo + mean.hi) / 2, mean)
-        while centre is not None:
-            self._squares[centre] = nested.answer(self._square(centre), self._goal, _EFFORT)
-            if (wide := claimed_span(self._squares[centre]).hi) == math.inf:
-                yield self._progress()
-                raise Stop(_UNBOUNDED)
-            if len(self._squares) == 1 and self._mean.gap**2 > self._goal.rtol * wide / 4 > 0:
-                atol = math.sqrt(self._goal.rtol * wide) / 4  # a mean far from 0 needs more digits
-                self._mean = min(
-                    self._mean,
-                    nested.answer(replace(question, kind="mean"), Goal(0.0, atol), _EFFORT),
-                    key=lambda own: own.gap,
-                )
-            yield self._progress()
-            centre = self._next_centre() if len(self._squares) < _MOST_CENTRES else None
+        for rtol in sorted({_ROUGH, min(self._goal.rtol, _ROUGH)}, reverse=True):
+            self._goal = Goal(rtol, 0.0)
+            yield from self._pass()
         yield from self._near_the_best_centre()
         raise Stop(_LOOSE)
+
+    def _pass(self) -> Steps:
+        self._improve_mean(self._goal)
+        if not (mean := claimed_span(self._mean)).bounded:
+            raise Stop(_UNBOUNDED)
+        squares = self._squares.items()
+        best = [min(squares, key=lambda own: own[1].maximum[1])[0]] if squares else []
+        best += [min(squares, key=lambda own: own[1].minimum[1])[0]] if squares else []
+        waiting = list(dict.fromkeys(best)) or [_short(float(mean.lo + mean.hi) / 2, mean)]
+        while waiting:
+            centre = waiting.pop()
+            found = self._nested.answer(self._square(centre), self._goal, _EFFORT)
+            self._squares[centre] = min(
+                found, self._squares.get(centre, found), key=lambda own: own.gap
+            )
+            yield self._progress()
+            if (size := self._squares[centre].maximum[1]) == math.inf:
+                raise Stop(_UNBOUNDED)
+            if self._mean.gap**2 > self._goal.rtol * size / 4 > 0:  # as for a mean far from 0
+                self._improve_mean(Goal(0.0, math.sqrt(self._goal.rtol * size) / 4))
+            if not waiting and len(self._squares) < _MOST_CENTRES:
+                waiting = self._next_centres()
+
+    def _improve_mean(self, goal: Goal) -> None:
+        if (goal := replace(goal, atol=float(f"{goal.atol:.0e}"))) not in self._asked:
+            self._asked.add(goal)
+            found = self._nested.answer(replace(self._question, kind="mean"), goal, _EFFORT)
+            self._mean = min(found, self._mean, key=lambda own: own.gap)
 
     def _square(self, centre: Fraction) -> Question:
         return replace(self._question, kind="mean", formula=(self._question.formula - centre) ** 2)
@@ -83,7 +97,7 @@ class Spread:
             for ends in pairwise(cuts * 2 if len(cuts) == 1 else cuts)
         )
 
-    def _next_centre(self) -> Fraction | None:
+    def _next_centres(self) -> list[Fraction]:
         mean, (lowest, place) = claimed_span(self._mean), self._lowest()
         centres = np.array([float(centre) for centre in sorted(self._squares)])
         tops = np.array([own.maximum[1] for _, own in sorted(self._squares.items())])
@@ -91,7 +105,7 @@ class Spread:
         nearest = min(abs(place - centre) for centre in self._squares)
         gap = min(own.minimum[1] for own in self._squares.values()) - max(float(lowest), 0.0)
         if nearest**2 > allowance and gap > allowance:
-            return _short(float(place), mean)
+            return [_short(float(place), mean)]
         # Less the centre's square, the greatest mean square is convex, so it is above its chords'
         # extensions.
         origin, grid = centres[0], np.linspace(float(mean.lo), float(mean.hi), 4001)
@@ -109,9 +123,7 @@ class Spread:
                 (grid <= centres[k]) | (grid >= centres[k + 1]), np.maximum(model, line), model
             )
         centre = _short(float(grid[model.argmin()]), mean)
-        return (
-            centre if tops.min() - model.min() > allowance and centre not in self._squares else None
-        )
+        return [centre] * bool(tops.min() - model.min() > allowance and centre not in self._squares)
 
     def _near_the_best_centre(self) -> Steps:
         """Laws whose mean is held near it have nearly their mean square as their variance."""

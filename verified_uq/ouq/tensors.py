@@ -65,7 +65,11 @@ class Tensor:
     def payoff(self, root: Node) -> Intervals:
         """Where it may have no value, anything is possible."""
         bounds, doubted = self.enclose(root)
-        ends = bounds.where(~doubted, Intervals.between(-np.inf, np.inf)).ends
+        ends = (
+            bounds.where(~doubted, Intervals.between(-np.inf, np.inf)).ends
+            if doubted.any()
+            else bounds.ends
+        )
         return Intervals(np.broadcast_to(ends, (2, *self.shape)))
 
     def enclose(self, root: Node) -> Enclosed:
@@ -109,7 +113,9 @@ class Tensor:
         truths: dict[Node, Floats] = {}
         for node in events_in(root):
             if node.op in COMPARISONS:
-                truths[node] = self._comparison(node)
+                truths[node] = (
+                    self._comparison(node) if node is root else self.enclose(node).bounds.ends
+                )
             elif node.op == "not":
                 truths[node] = 1 - truths[node.args[0]][::-1]
             else:
@@ -141,7 +147,10 @@ class Tensor:
         return truth
 
     def shares(self, parts: Sequence[Node], places: Sequence[Integers]) -> Floats:
-        """For each of these boxes, how much of the parts' width each axis answers for."""
+        """For each of these boxes, how much of the parts' width each axis answers for.
+
+        A part that is a comparison counts only where it is open.
+        """
         boxes = {
             n: axis.boxes[at] for (n, axis), at in zip(self._axes.items(), places, strict=True)
         }
@@ -153,9 +162,14 @@ class Tensor:
         program = Program(parts, Facts(constants_in(parts)))
         run, total = Run(program, Natural(count * len(boxes)), alone), np.zeros((len(boxes), count))
         for part in parts:
-            bounds = Intervals(run.bounds(part).ends.reshape(2, len(boxes), count))
+            bounds = Intervals(
+                run.bounds(part.args[0] if part.is_event else part).ends.reshape(
+                    2, len(boxes), count
+                )
+            )
             widths = np.nan_to_num(bounds.width, nan=1e100).clip(0, 1e100)
-            total += widths / (widths.sum(axis=0) + 1e-300)
+            is_open = self.payoff(part)[tuple(places)].width if part.is_event else 1.0
+            total += is_open * widths / (widths.sum(axis=0) + 1e-300)
         total += (
             1e-3 * np.array([box.width > 0 for box in boxes.values()]) * (total.sum(axis=0) < 0.5)
         )

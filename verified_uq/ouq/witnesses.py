@@ -1,24 +1,26 @@
 """An inner end: a search for extreme laws, and a proof of what they give (proofs/witnesses.md)."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from verified_uq.formulas.constants import approximately
+from verified_uq.formulas.floats import FloatProgram
 from verified_uq.inputs.pbox import PBox
-from verified_uq.ouq.alternating import FINE, Alternation, Found
+from verified_uq.ouq.alternating import FINE, ROUGH, Alternation, Found
+from verified_uq.ouq.bound import Bound
 from verified_uq.ouq.cell_slicing import CellSlicing
 from verified_uq.ouq.coupling import Coupling
 from verified_uq.ouq.evaluation import Scenario
+from verified_uq.ouq.jin_sun import Search, atoms_in
 from verified_uq.ouq.leaves import Asker, interpolated, spans_of
-from verified_uq.ouq.relaxation import Bound
 from verified_uq.ouq.setting import Setting
-from verified_uq.ouq.slicing import Slicing
+from verified_uq.ouq.slicing import Draft
 from verified_uq.result import Witness
 
-_MOST_MARGINS, _PATIENCE, _MOST_WORK = 6, 12, 3e8
-_FEWEST_SLICES, _SLICE_WORK = 64, 4e6
+_MOST_MARGINS, _PATIENCE, _MOST_WORK = 6, 4, 5e8
+_FEW_ATOMS, _GENERATION = 8000, 300_000
+_FEWEST_SLICES, _SLICE_WORK = 64, 6e6
 
 
 class Witnesses:
@@ -34,8 +36,10 @@ class Witnesses:
         self._roughly: Found | None = None
         self._coupling = Coupling(setting, sign) if setting.groups else None
         self._asker: Asker | None = None
-        self._fineness, self._allowance = _FEWEST_SLICES, 0.0
+        self._allowance = 0.0
+        self.is_alone = False  # the relaxation has finished, and longer starts delay nothing
         self.tries, self._idle, self._work = 0, 0, 0
+        self._values: list[float] = []  # at each finer step
         # A p-box in a group is bounded as its envelope, whose laws are not all its own.
         self.is_possible = not any(
             isinstance(setting.question.inputs[n], PBox) for n in setting.members
@@ -48,30 +52,29 @@ class Witnesses:
     def is_hopeful(self) -> bool:
         """Whether more steps on the same guide may gain anything."""
         plain = self._has_peaks and not self._coupling and not self._setting.asker
-        patience = _PATIENCE if plain else 1 if self._coupling else 2
+        patience = _PATIENCE * len(self._setting.names) if plain else 1 if self._coupling else 2
         return self._can_be_finer or (self._idle < patience and self._work < _MOST_WORK)
 
     @property
     def _can_be_finer(self) -> bool:
         """Laws that have no atoms are evaluated on slices, which may be what the witness lacks."""
-        setting = self._setting
-        sliced = [own for own in setting.slicings.values() if not isinstance(own, CellSlicing)]
-        count, width = 2 * self._fineness, min(max(len(sliced), 1), 2)
-        cost = (
-            count**width * max(len(setting.members) - 1, 1) ** 3
-            + count * sum(own.price for own in sliced) / 4
-        )
-        return bool(sliced) and not setting.asker and cost <= 1.5 * _SLICE_WORK
+        setting, slicings = self._setting, self._search.slicings.values() if self._search else ()
+        sliced = [
+            own
+            for own in slicings
+            if not isinstance(own, CellSlicing) and own.marginal.boxes.width.any()
+        ]
+        counts = sorted(2 * len(own.marginal) for own in sliced)
+        cost: float = math.prod(counts[-2:]) * max(len(setting.members) - 1, 1) ** 3
+        cost += sum(own.price * len(own.marginal) for own in sliced) / 2
+        gaining = len(self._values) < 3 or self.value > self._values[-3] + self._allowance / 4
+        return bool(sliced) and gaining and not setting.asker and cost <= _SLICE_WORK
 
     def step(self, guide: Bound, allowance: float) -> None:
         """One more start. If the relaxation has no new grid, then on finer slices than before."""
         finer = guide is self.guide and self._can_be_finer
         fresh, before = finer or guide is not self.guide, self.value
-        self._fineness, self._allowance, self.tries = (
-            self._fineness * (1 + finer),
-            allowance,
-            self.tries + 1,
-        )
+        self._allowance, self.tries = allowance, self.tries + 1
         search = self._prepared(guide) if fresh else self._search
         assert search
         spent, found = search.ahead.work, self._started(search)
@@ -85,18 +88,24 @@ class Witnesses:
         if fresh and self._best:
             self._best = search.settled(self._best.drafts, FINE, 3)
             self._prove(search, self._best)
+        self._values += [self.value] * finer
         self._idle = 0 if self.value > before + allowance / 2 else self._idle + 1
         self._work += search.ahead.work - spent
         self._setting.budget.evaluations += (search.ahead.work - spent) // 1000
 
     def _prepared(self, guide: Bound) -> Alternation:
-        setting, search, self.guide = self._setting, self._search, guide
-        slicings: Mapping[str, Slicing] = {
-            name: own
-            if setting.asker or isinstance(own, CellSlicing)
-            else own.at_least(self._fineness)
-            for name, own in guide.grid.slicings.items()
-        }
+        setting, search, same = self._setting, self._search, guide is self.guide
+        self.guide, slicings = (
+            guide,
+            dict(search.slicings if search and same else guide.grid.slicings),
+        )
+        for name, own in slicings.items():
+            if not (setting.asker or isinstance(own, CellSlicing)):
+                slicings[name] = (
+                    own.refined(own.marginal.boxes.bounded)
+                    if same
+                    else own.at_least(_FEWEST_SLICES)
+                )
         if search is None or setting.asker:
             order = guide.grid.order if setting.asker else setting.order(tuple(setting.names))
             score = (
@@ -118,13 +127,32 @@ class Witnesses:
     def _started(self, search: Alternation) -> Found:
         """Afresh, or from the best laws with one or two of them drawn again."""
         random, names = self._random, self._setting.names
+        if self._has_few_atoms(search) and self.tries % 3 == 0 and self.is_alone:
+            return search.settled(self._evolved(search), ROUGH, 2)
         drafts = {name: search.drawn(name) for name in names}
-        blur = 0.5 * 0.1 ** random.random()
+        blur = 0.4 * 0.15 ** random.random()
         if self._best and random.random() < 0.6:
             drawn = random.choice(len(names), random.integers(3))
             drafts |= {n: self._best.drafts[n] for k, n in enumerate(names) if k not in drawn}
             blur = 0.25 * 0.1 ** random.random()
-        return search.annealed(drafts, blur, 10 if self._has_peaks else 1)
+        return search.annealed(drafts, blur, (16 if self.is_alone else 8) if self._has_peaks else 1)
+
+    def _has_few_atoms(self, search: Alternation) -> bool:
+        """Then moving them together, as Jin and Sun's search does, finds what single steps miss."""
+        setting = self._setting
+        plain = (
+            self._has_peaks and len(setting.roots) == 1 and not setting.groups and not setting.asker
+        )
+        return plain and atoms_in(search.slicings) <= _FEW_ATOMS
+
+    def _evolved(self, search: Alternation) -> Mapping[str, Draft]:
+        program, side = FloatProgram(self._setting.roots), int(self._sign > 0)
+        seed = int(self._random.integers(1 << 62))
+        evolved = Search(search.slicings, lambda values: program(values)[0], _FEW_ATOMS, seed)
+        for _ in evolved.steps(_GENERATION, [side]):
+            self._setting.budget.check()
+        search.ahead.work += evolved.objective.evaluations // 2
+        return evolved.drafts(side)
 
     def _polished(self, search: Alternation, found: Found) -> Found:
         for blur in (0.004, 0.002, 0.001, 0.0003) if search.is_blurred and self._has_peaks else ():
