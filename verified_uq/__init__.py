@@ -31,8 +31,10 @@ __all__ = [
     "load",
     "plot_cdf",
     "plot_convergence",
+    "plot_outlook",
     "plot_paving",
     "plot_profile",
+    "plot_witnesses",
     "verify",
     "write_report",
 ]
@@ -61,6 +63,7 @@ if TYPE_CHECKING:
     from verified_uq.inputs.moments import Moments
     from verified_uq.model import Model, bernstein
     from verified_uq.report.cdf import plot_cdf
+    from verified_uq.report.law_plots import plot_outlook, plot_witnesses
     from verified_uq.report.page import write_report
     from verified_uq.report.plots import plot_convergence, plot_paving, plot_profile
     from verified_uq.result import Result
@@ -81,6 +84,8 @@ _HOMES = {
     "verify": "checker",
     "plot_cdf": "report.cdf",
     "plot_convergence": "report.plots",
+    "plot_outlook": "report.law_plots",
+    "plot_witnesses": "report.law_plots",
     "plot_paving": "report.plots",
     "plot_profile": "report.plots",
     "write_report": "report.page",

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import json
 import os
 import sys
 from collections.abc import Sequence
@@ -42,6 +43,22 @@ def _parser() -> argparse.ArgumentParser:
     add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
     add("--report", metavar="FILE.html", type=Path, help="write a self-contained HTML report")
     add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")
+    advise = commands.add_parser(
+        "advise",
+        allow_abbrev=False,
+        help="forecast what more measurements would bring",
+        description="Tabulate how a question's bounds would tighten with more cells or moments.",
+    )
+    advise.set_defaults(command=_advise)
+    add = advise.add_argument
+    add("study", metavar="STUDY", help="a study file in TOML")
+    add("--question", metavar="NAME", help="needed if the study has several")
+    add("--cells", metavar="N", type=int, nargs="+", help="numbers of cells (default 1 2 4 8)")
+    add("--orders", metavar="N", type=int, nargs="+", help="highest moments (default 0 1 2)")
+    add("--rtol", metavar="X", help="relative tolerance of each row (default 0.01)")
+    add("--seconds", metavar="S", help="time for each row (default 5)")
+    add("--json", action="store_true", help="print the table as JSON")
+    add("--plot", metavar="FILE", type=Path, help="draw it as well, as .png, .svg or .pdf")
     verify = commands.add_parser(
         "verify",
         allow_abbrev=False,
@@ -92,6 +109,34 @@ def _run(arguments: argparse.Namespace) -> int:
         write_atomically(arguments.report, page)
     met = all(r.status != "error" and r.verdict in (None, "safe") for r in results.values())
     return ANSWERED if met else NOT_MET
+
+
+def _advise(arguments: argparse.Namespace) -> int:
+    from verified_uq.files import require_writable, write_atomically
+    from verified_uq.study import load
+
+    study, plot = load(arguments.study), arguments.plot
+    if arguments.question is None and len(study.questions) > 1:
+        raise InputError(printable(f"--question: give one of {', '.join(study.questions)}."))
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            f"--plot: {printable(plot.name)} is no picture. End it in .png, .svg or .pdf."
+        )
+    if plot:
+        require_writable(plot)
+    given = {
+        key: value
+        for key in ("cells", "orders", "rtol", "seconds")
+        if (value := getattr(arguments, key)) is not None
+    }
+    outlook = study.what_to_measure(arguments.question or study.questions[0], **given)
+    print(json.dumps(outlook.to_dict(), indent=2, allow_nan=False) if arguments.json else outlook)
+    if plot:
+        from verified_uq.report.law_plots import plot_outlook
+
+        plot_outlook(outlook).savefig(image := io.BytesIO(), format=plot.suffix[1:].lower())
+        write_atomically(plot, image.getvalue())
+    return ANSWERED
 
 
 def _verify(arguments: argparse.Namespace) -> int:

@@ -20,6 +20,7 @@ from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.options import Keywords, Options, read_amount
+from verified_uq.outlook import CELLS, ORDERS, ROW_OPTIONS, Outlook, outlook
 from verified_uq.planner import working
 from verified_uq.question import Input, raised
 from verified_uq.result import Result
@@ -80,6 +81,23 @@ class Model:
         return ask(
             with_settings(self._declared.question("cdf", formula), settings), Options.read(options)
         )
+
+    def what_to_measure(
+        self,
+        event: object,
+        *,
+        cells: Iterable[int] = CELLS,
+        orders: Iterable[int] = ORDERS,
+        assume: Mapping[Any, object] | None = None,
+        **options: Unpack[Keywords],
+    ) -> Outlook:
+        """How the bounds on a probability would tighten with more cells or moments on each input.
+
+        The measurements are taken to agree with the law in `assume`, or else with a typical one.
+        The options are for each row of the table.
+        """
+        question = self._declared.question("probability", event)
+        return outlook(question, Options.read({**ROW_OPTIONS, **options}), cells, orders, assume)
 
     def pave(
         self,

@@ -22,7 +22,7 @@ from verified_uq.inputs.interval import (
 )
 from verified_uq.inputs.pieces import Atom
 
-_MOST_CELLS = 256
+MOST_CELLS = 256
 _MASS_SLACK = Fraction(1, 10**9)
 
 
@@ -70,7 +70,7 @@ class Moments:
             ends = sorted((end for pair in pairs for end in pair if end), key=cmp_to_key(order_of))
             if len(ends) < 2 * len(pairs) or not order_of(ends[0], ends[-1]):
                 raise InputError("equal cells need a support of finite width. Truncate the law.")
-        count = _whole(given, "cells", 1, _MOST_CELLS)
+        count = _whole(given, "cells", 1, MOST_CELLS)
         self.law, self.order = law, _whole(given, "order", 0, HIGHEST_ORDER)
         self.ends = full_text(ends[0]), full_text(ends[-1])
         inner = (ends[0] + (ends[-1] - ends[0]) * k / count for k in range(1, count))
@@ -137,8 +137,8 @@ class Moments:
 def _entries(key: str, given: object, remedy: str) -> list[Any]:
     with located(key):
         entries = read_list(given, remedy)
-        if len(entries) > _MOST_CELLS:
-            raise InputError(f"there are more than {_MOST_CELLS}. Join some.")
+        if len(entries) > MOST_CELLS:
+            raise InputError(f"there are more than {MOST_CELLS}. Join some.")
     return entries
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats, Integers
-from verified_uq.ouq.chain import Chain
+from verified_uq.ouq.chain import Chain, followed
 from verified_uq.ouq.payoffs import Payoffs
 from verified_uq.ouq.prices import Paths, Pricing, Tail
 
@@ -51,9 +51,13 @@ class Blame:
             )
             self._charge([name], at[1:], (flow * choice.errors[used])[None])
             self.programs[name].update({key: own @ masses for key, own in choice.blurs.items()})
-            self._charge_tally(
-                index, *at, (flow if tail.multipliers.any() else counted) * spreads[at]
-            )
+            losses = counted * spreads[at]
+            if tail.multipliers.any() and (lookup := chain.lookups[index]):
+                later = tail.passes[index + 2 - len(states) :]
+                gains = followed(self._pricing.priced_excess(tail.multipliers), later)
+                own = _bounded(np.abs(gains[lookup.last[at]] - gains[lookup.first[at]]))
+                losses = np.maximum(losses, flow * own)
+            self._charge_tally(index, *at, losses)
             masses, felt = (_summed(targets[at], own, size) for own in (flow, counted))
         axes = chain.last_axes
         shape = [axis.boxes.shape[0] for axis in axes.values()]
@@ -61,16 +65,16 @@ class Blame:
             zip(axes, map(int, np.unravel_index(masses.argmax(), shape)), strict=True)
         )
         # A multiplier would follow its constraint's blur, so nothing makes up for that.
-        own = self._pricing.blurs
+        blurs = self._pricing.blurs
         for root, losses in enumerate(
             [
-                felt * own[0],
-                *(masses * m * b for m, b in zip(tail.multipliers, own[1:], strict=True)),
+                felt * blurs[0],
+                *(masses * m * b for m, b in zip(tail.multipliers, blurs[1:], strict=True)),
             ]
         ):
             if len(chosen := _largest(losses)):
                 places = np.unravel_index(chosen, shape)
-                gains = self._payoffs.blame(root, places, own[root][chosen]) / own[root][chosen]
+                gains = self._payoffs.blame(root, places, blurs[root][chosen]) / blurs[root][chosen]
                 self._charge(list(axes), places, gains * _scaled(losses, chosen))
 
     def _through_members(self, paths: Paths, states: Sequence[Integers], later: Floats) -> Floats:

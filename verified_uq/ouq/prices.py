@@ -101,6 +101,10 @@ class Pricing:
         )
         return self._tail
 
+    def priced_excess(self, multipliers: Floats) -> Floats:
+        """In each last state, roughly."""
+        return np.asarray(multipliers @ [own.hi.clip(-_HUGE, _HUGE) for own in self._excesses])
+
     def _head(self, tail: Tail, penalties: Sequence[Floats]) -> tuple[float, list[Floats]]:
         """The most that the members can gain; and that from each state and slice on."""
         table, gains, sign, self.reads = tail.table, list[Floats](), self._sign, []

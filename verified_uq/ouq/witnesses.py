@@ -1,6 +1,7 @@
 """An inner end: a search for extreme laws, and a proof of what they give (proofs/witnesses.md)."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 

@@ -13,7 +13,13 @@ from verified_uq.arithmetic.decimals import digits_for, enclosing_text, rounded_
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.reading import read_constant
 from verified_uq.report.statement import Statement
-from verified_uq.report.text import bounds_text, cdf_rows, closed_form_text, digits_to_show
+from verified_uq.report.text import (
+    bounds_text,
+    cdf_rows,
+    closed_form_text,
+    digits_to_show,
+    estimate_text,
+)
 from verified_uq.result import Box, Enclosure, Result
 
 METHODS = {
@@ -27,6 +33,14 @@ METHODS = {
     "part, and combines them with outward rounding. The notes give the route.",
     "duality": "Bounds the formula by polynomials, whose means the moments fix. Laws with those "
     "moments show how much of the width is real.",
+    "monotone": "Replaces each focal set or envelope by its lowest and its highest law, since the "
+    "answer moves one way with it.",
+    "relaxation": "Takes the worst law of one input at a time, on slices. Admissible laws from a "
+    "search show how much of the width is real.",
+    "evidence": "Weighs the worst case in each combination of focal elements: belief and "
+    "plausibility.",
+    "canonical_moments": "Searches laws with a few atoms by differential evolution, as Jin and Sun "
+    "do. Other laws may give more extreme values.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
     "bernstein": "Bounds the polynomial by its Bernstein coefficients, in exact arithmetic.",
 }
@@ -143,11 +157,7 @@ class Finding:
 
     @property
     def estimate(self) -> str | None:
-        estimate: Any = self.result.estimate
-        if estimate is None:
-            return None
-        ends = dict.fromkeys(f"{end:.4g}" for end in (estimate.minimum, estimate.maximum))
-        return "roughly " + " to ".join(ends)
+        return self.result.estimate and estimate_text(self.result.estimate)
 
     @property
     def _digits(self) -> int:

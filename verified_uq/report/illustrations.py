@@ -20,6 +20,7 @@ from verified_uq.question import Question
 from verified_uq.report.canvas import INK, label
 from verified_uq.report.cdf import plot_cdf
 from verified_uq.report.finding import Finding
+from verified_uq.report.law_plots import plot_witnesses
 from verified_uq.report.plots import closing_gaps, plot_convergence, plot_paving, plot_profile
 from verified_uq.report.profile import unknown_constants
 from verified_uq.report.section import section
@@ -83,6 +84,9 @@ def _plans(finding: Finding, hurried: bool) -> Iterator[_Drawing | str]:
         yield lambda: (plot_cdf(finding.result), "The steps hold between the points as well.")
     elif question := record.question:
         yield from _plans_that_solve(finding, question, hurried)
+    if finding.result.witnesses:
+        laws = "Admissible laws that reach the inner ends. No computing can exclude them."
+        yield lambda: (plot_witnesses(finding.result), laws)
     if len(closing_gaps(record)) > 2:
         caption = "Gap against work. The bounds held after every round."
         yield lambda: (plot_convergence(finding.result), caption)
@@ -118,7 +122,7 @@ def _worth_profiling(result: Result, question: Question) -> list[str]:
     """The unknown constants, those that the extremes pin down most closely first."""
     if (result.lower, result.upper) == EVERYTHING:
         return []
-    constants = unknown_constants(question)
+    constants = {} if question.constraints else unknown_constants(question)
 
     def share_left_open(name: str) -> float:
         width = approximately(constants[name].upper - constants[name].lower)

@@ -9,6 +9,7 @@ from verified_uq.certified.paving import Paving, pave
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately
 from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.moments import Moments
@@ -47,14 +48,14 @@ def section(question: Question, result: Result, seconds: float) -> tuple[Paving,
 
 def _window(name: str, given: Input, tail: float) -> tuple[float, float]:
     """Roughly the range that leaves out `tail` of the mass on each unbounded side."""
+    given = given.family if isinstance(given, Envelope) else given
     law = given.central() if isinstance(given, PBox) else given
     if not isinstance(law, Distribution):
         interval = law.support[name] if isinstance(law, Joint) else law
         if isinstance(interval, Moments):
-            low, high = interval.cells[0].low, interval.cells[-1].high
-            if not (low and high):
+            if not interval.span.bounded:
                 raise ValueError("the support is unbounded")
-            return approximately(low), approximately(high)
+            return interval.span.doubles()
         assert isinstance(interval, Interval)
         return approximately(interval.lower), approximately(interval.upper)
     if tail == 0.5:

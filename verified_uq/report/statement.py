@@ -34,17 +34,13 @@ class Statement:
     questions: list[str] = field(default_factory=list)
     _definitions: dict[str, tuple[str, Any]] = field(default_factory=dict)
     _copulas: list[Any] = field(default_factory=list)
-    _others: list[tuple[str, Any]] = field(default_factory=list)
+    _constraints: list[Any] = field(default_factory=list)
 
     def absorb(self, problem: Problem) -> bool:
         """Add the problem, unless it contradicts what is here."""
         definitions = _definitions(problem)
-        others = [
-            (key, value)
-            for key, value in problem.items()
-            if value and key not in ("inputs", "joint", "copula", "outputs", "question")
-        ]
-        if self._definitions and others != self._others:
+        constraints = problem.get("constraints", [])
+        if self._definitions and constraints != self._constraints:
             return False
         if any(self._definitions.get(name, own) != own for name, own in definitions.items()):
             return False
@@ -55,7 +51,7 @@ class Statement:
             return False
         self._copulas += [copula for copula in copulas if copula not in self._copulas]
         self._definitions |= definitions
-        self._others = others
+        self._constraints = constraints
         self.__dict__.pop("_typesetter", None)
         return True
 
@@ -91,15 +87,19 @@ class Statement:
         ]
 
     @property
-    def copulas(self) -> list[tuple[list[Markup], Markup]]:
+    def copulas(self) -> list[tuple[list[Markup], Markup | None]]:
+        """An unknown one has no correlation."""
         return [
-            (list(map(self.name, c["inputs"])), self._value(c["correlation"]))
+            (
+                list(map(self.name, c["inputs"])),
+                self._value(c["correlation"]) if "correlation" in c else None,
+            )
             for c in self._copulas
         ]
 
     @property
-    def others(self) -> list[tuple[str, Markup]]:
-        return [(key, self._value(value)) for key, value in self._others]
+    def constraints(self) -> list[tuple[Markup, Markup]]:
+        return [(self.formula(c["mean"]), self._value(c["within"])) for c in self._constraints]
 
     @property
     def inputs(self) -> list[InputRow]:
@@ -132,6 +132,8 @@ class Statement:
         kind = "Random" if "distribution" in table else "Uncertain"
         if table.keys() & {"support", "cells"}:
             kind = "Random, moment set"
+        elif "focal" in table or table.pop("envelope", False):
+            kind = "Random, focal set" if "focal" in table else "Random, envelope"
         elif any(isinstance(table.get(key), list) for key in table.keys() - _LISTS):
             kind = "Random, p-box"
         kind += ", dependent" * any(name in copula["inputs"] for copula in self._copulas)

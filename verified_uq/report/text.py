@@ -11,10 +11,10 @@ from rich.text import Text
 
 from verified_uq.arithmetic.decimals import digits_for, enclosing_text, rounded_text
 from verified_uq.errors import printable
-from verified_uq.result import FORMAT, Box, Result
+from verified_uq.result import FORMAT, Box, Estimate, Result, Witness
 
 _STYLES = {"safe": "green", "unsafe": "bold red", "undecided": "yellow", "converged": ""}
-_MOST_BOXES, _LONGEST_FORM = 3, 400
+_MOST_BOXES, _MOST_ATOMS, _LONGEST_FORM = 3, 9, 400
 
 
 def to_json(title: str, results: Mapping[str, Result]) -> str:
@@ -35,9 +35,17 @@ def cdf_rows(result: Result) -> list[tuple[str, str, str]]:
 def bounds_text(result: Result) -> str:
     if result.cdf:
         return f"at {len(result.cdf.points)} point{'s' * (len(result.cdf.points) > 1)}"
+    if result.rigor == "estimate" and result.estimate:
+        return estimate_text(result.estimate)
     if result.minimum is None or result.maximum is None or result.status == "undefined":
         return "none"
     return enclosing_text(result.minimum[0], result.maximum[1], digits_to_show(result))
+
+
+def estimate_text(estimate: Estimate) -> str:
+    """Without brackets, which are for bounds."""
+    ends = dict.fromkeys(f"{end:.4g}" for end in (estimate.minimum, estimate.maximum))
+    return "roughly " + " to ".join(ends)
 
 
 def digits_to_show(result: Result) -> int:
@@ -108,11 +116,29 @@ def _details(result: Result) -> list[str]:
             )
         elif enclosure and result.minimum != result.maximum and not (result.cdf or result.argmin):
             lines.append(f"{label} in {enclosing_text(*enclosure, digits_to_show(result))}")
+    for end, laws in (result.witnesses or {}).items():
+        few = sum(len(law.atoms) for law in laws.values()) <= _MOST_ATOMS and not any(
+            law.slices for law in laws.values()
+        )
+        lines.append(
+            f"witness for the {end}: "
+            + ("; ".join(map(_law_text, laws, laws.values())) if few else "--json lists its atoms")
+        )
     if rows := cdf_rows(result):
         rows.insert(0, ("at", "lower CDF", "upper CDF"))
         width = max(len(cell) for row in rows for cell in row)
         lines += ["  ".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
     return [*lines, *result.notes, *(f"Assumed: {text}" for text in result.assumptions)]
+
+
+def _law_text(name: str, law: Witness) -> str:
+    atoms = (
+        ", ".join(f"{x:.6g}" for x in (own if isinstance(own, list) else [own]))
+        for own in law.atoms
+    )
+    return f"{name} = " + " or ".join(
+        f"{x} ({100 * w:.3g}%)" for x, w in zip(atoms, law.weights, strict=True)
+    )
 
 
 def _where(boxes: list[Box]) -> str:

@@ -9,6 +9,7 @@ from verified_uq.asking import ask
 from verified_uq.errors import unknown
 from verified_uq.model import Model
 from verified_uq.options import Options
+from verified_uq.outlook import CELLS, ORDERS, ROW_OPTIONS, Outlook, outlook
 from verified_uq.planner import INTERRUPTED
 from verified_uq.question import Question
 from verified_uq.result import Result
@@ -63,6 +64,25 @@ class Study:
             chosen = Options.read({**entry.options, **overrides, "progress": watch})
             results[name] = ask(entry.question, chosen)
         return results
+
+    def what_to_measure(
+        self,
+        question: str,
+        *,
+        cells: Iterable[int] = CELLS,
+        orders: Iterable[int] = ORDERS,
+        assume: Mapping[Any, object] | None = None,
+        **options: Any,
+    ) -> Outlook:
+        """As `Model.what_to_measure`, with the question's own limit."""
+        if question not in self.entries:
+            raise unknown("question", question, self.entries)
+        entry, overrides = (
+            self.entries[question],
+            {k: v for k, v in options.items() if v is not None},
+        )
+        chosen = Options.read({**ROW_OPTIONS, "limit": entry.options.get("limit"), **overrides})
+        return outlook(entry.question, chosen, cells, orders, assume)
 
 
 def _interrupt(result: Result) -> None:
