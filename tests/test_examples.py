@@ -56,7 +56,20 @@ TRUTHS = {
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("proofs/*.md"))]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.stem)
+def test_the_impact_example_reaches_the_published_probability_and_bounds_it():
+    path = ROOT / "examples" / "hypervelocity.toml"
+    result = vuq.load(path).run(limit=0.46)["intact"]
+    assert result.verdict == "safe"
+    assert 0.3785 < result.maximum[0] <= 0.37897054 < result.upper
+    assert result.witnesses["maximum"]["h"].atoms == pytest.approx([1.524, 2.667], abs=2e-3)
+    assert "the mean of area is in [5.5, 7.5]" in vuq.verify(result.certificate)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(path for path in ROOT.glob("examples/*.toml") if path.stem != "hypervelocity"),
+    ids=lambda path: path.stem,
+)
 def test_examples_hold_their_answers_and_verify(path):
     results = vuq.load(path).run()
     rtol = 0.05 if "rtol = 0.05" in path.read_text("utf-8") else 1e-3

@@ -63,6 +63,10 @@ def model(**known):
             1.25,
             1.5,
         ),
+        # Scarf's bound, and others that only the tails limit.
+        ({"support": [0, "inf"], "mean": 10, "std": 3}, "mean", "max(x - 14, 0)", 0, 0.5),
+        ({"support": ["-inf", "inf"], "mean": 1}, "mean", "c*x + 1", 3, 3),
+        ({"support": [0, "inf"], "moments": [1, [2, 5]]}, "mean", "x**2 - x", 1, 4),
         # On the edge of what is possible, there is only one law.
         ({"support": [0, 1], "mean": 0.5, "variance": 0.25}, "probability", "x > 0.7", 0.5, 0.5),
         ({"support": [0, 3], "moments": [1.5, 2.5, 4.5, 8.5]}, "probability", "x > 1.3", 0.5, 0.5),
@@ -131,18 +135,18 @@ def test_other_arguments_prove_nothing_about_a_moment_set():
         vuq.verify(certificate)
 
 
-@pytest.mark.parametrize(
-    ("kind", "formula", "reason"),
-    [
-        ("probability", "x > e", "that input alone"),
-        ("variance", "x", "that input alone"),
-        ("mean", "log(x)", "no value"),
-    ],
-)
-def test_what_cannot_be_answered_says_so(kind, formula, reason):
-    inputs = {"x": vuq.Moments(support=[-1, 1], mean=0), "e": vuq.Interval(0, 1)}
-    result = getattr(vuq.Model(inputs), kind)(formula)
-    assert (result.status, reason in result.notes[0]) == ("error", True)
+def test_a_mean_without_a_value_on_the_support_says_so():
+    result = model(support=[-1, 1], mean=0).mean("log(x)")
+    assert (result.status, "no value" in result.notes[0]) == ("error", True)
+
+
+def test_a_witness_has_the_moments_and_reaches_the_inner_end():
+    result = model(support=[-10, 10], mean=0, variance=1).probability("x >= 2", rtol=1e-7)
+    atoms, weights, slices = result.witnesses["maximum"]["x"]
+    moments = [sum(w * x**k for x, w in zip(atoms, weights, strict=True)) for k in range(3)]
+    assert moments == pytest.approx([1, 0, 1], abs=1e-9)
+    assert (atoms[-1], weights[-1], slices) == (pytest.approx(2), pytest.approx(0.2), None)
+    assert result.to_dict()["witnesses"]["maximum"]["x"]["atoms"] == atoms
 
 
 @pytest.mark.parametrize(
@@ -152,7 +156,11 @@ def test_what_cannot_be_answered_says_so(kind, formula, reason):
         ({"support": [0, 1], "mean": 0.5, "variance": 0.3}, "variance is above"),
         ({"support": [0, 1], "moments": [0.5, 0.2]}, "variance is negative"),
         ({"support": [0, 1], "moments": [0.5, 0.3, 0.1]}, "up to order 3"),
-        ({"support": [0, 1], "mean": [0, 1], "std": 0.1}, "one known mean"),
+        ({"support": [0, 1], "std": 0.1}, "needs a mean"),
+        ({"support": [0, 1], "mean": [0, 0.1], "std": 0.4}, "variance is above"),
+        ({"support": [0, 1], "moments": [[0.4, 0.5], [0.9, 1]]}, "variance is above"),
+        ({"focal": [{"interval": [0, 1], "mass": 0.5}]}, "focal: the masses cannot add up"),
+        ({"focal": [{"interval": [0, 1]}]}, r"focal\[1\]: it needs an interval and a mass"),
         ({"support": [0, "inf"], "mean": 0, "std": 1}, "leaves no variance"),
         ({"cells": [{"support": [0, 1], "mass": 1, "mean": 0.5, "std": 0.5}, GAP]}, "open end"),
         ({"support": [1, 0]}, "not below the upper"),

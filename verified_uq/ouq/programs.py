@@ -13,6 +13,7 @@ _INSIDE, _PRICE = 2.0**-42, 1e6
 
 
 class Solution(NamedTuple):
+    atoms: Floats
     weights: Floats
     coefficients: Floats  # of the polynomial above the payoff
 
@@ -79,7 +80,8 @@ class Program:
         )
         rest = target + self._slack @ shifts - powers @ weights
         weights[weights > 0] += np.linalg.lstsq(powers[:, weights > 0], rest)[0]
-        return Solution(np.maximum(weights, 0.0) * scales, -found.eqlin.marginals * unit)
+        used = weights > 0
+        return Solution(self.points[used], (weights * scales)[used], -found.eqlin.marginals * unit)
 
     def exchange(self, solution: Solution, tolerance: float) -> bool:
         """Add the points at which the payoff most exceeds the polynomial, if there are any."""

@@ -168,12 +168,8 @@ class Side:
 
     def _witness(self, solution: Solution | None) -> None:
         """Keeps the law near the solution, if one is admissible and gives more."""
-        if solution and (used := solution.weights > 0).any():
-            law = admissible_weights(
-                self._knowledge, self._program.points[used], solution.weights[used]
-            )
-        else:
-            law = some_law(self._knowledge)
+        known = self._knowledge
+        law = admissible_weights(known, *solution[:2]) if solution else some_law(known)
         values = [self._value_at(t) for t, _ in law or ()]
         if law and -math.inf not in values:
             total = sum(
