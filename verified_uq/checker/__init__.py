@@ -75,7 +75,9 @@ def _checked(document: Any, study: Source | None) -> str:
         Problem(document["problem"], order, resolution=resolution),
         read_claim(document["claim"]),
     )
-    name = study is not None and match_study(problem, document.get("name"), study)
+    name = study is not None and match_study(
+        problem, document.get("name"), study, "status" in document["claim"]
+    )
     require(("cdf" in document["claim"]) == (problem.kind == "cdf"), "the claim is of another kind")
 
     def nested(changes: Any, bounds: Any, hints: Any) -> None:

@@ -71,7 +71,13 @@ def _same_ends(a: Any, b: Any) -> bool:
     )
 
 
-def match_study(problem: Problem, name: str | None, path: Source) -> str:
+def _narrows(constraint: Any, problem: Problem) -> bool:
+    unknowns = [f"{axis.name}." for axis in problem.axes if not axis.random]
+    reached = tuple(f"{name}." for name in problem.names_reached(constraint["mean"]))
+    return problem.kind != "range" and any(name.startswith(reached) for name in unknowns)
+
+
+def match_study(problem: Problem, name: str | None, path: Source, has_status: bool) -> str:
     """The name of the study's question that is this problem."""
     try:
         text = _text_of(path).replace("\r\n", "\n").replace("\r", "\n")
@@ -83,7 +89,8 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
     model = {key: study[key] for key in SECTIONS if key in study}
     model |= {key: [model[key]] for key in _LISTS if isinstance(model.get(key), dict)}
     # A bound that holds under some of the constraints holds under all.
-    model["constraints"] = [c for c in model.get("constraints", []) if _is_among(c, problem)]
+    stated = model.get("constraints", [])
+    model["constraints"] = [c for c in stated if _is_among(c, problem)]
     require(
         study.keys() <= {*model, "format", "title", "questions"}, "the study has an unknown key"
     )
@@ -92,8 +99,12 @@ def match_study(problem: Problem, name: str | None, path: Source) -> str:
         asked = {k: v for k, v in questions[candidate].items() if k in (*KINDS, *SETTINGS, "limit")}
         if "moment" in (entry := questions[candidate]):
             asked["mean"] = f"({entry['moment']})**{int(entry['order'])}"
-        theirs = Problem(model | {"question": asked}, resolution=None).essence()
-        if not (differing := [key for key in ours if ours[key] != theirs[key]]):
+        other = Problem(model | {"question": asked}, resolution=None)
+        theirs = other.essence()
+        differing = [key for key in ours if ours[key] != theirs[key]]
+        # A status may hold for only some values of the unknowns, which a constraint can rule out.
+        differing += ["constraint"] * (has_status and any(_narrows(c, other) for c in stated))
+        if not differing:
             return str(candidate)
         reason = f"the study's {name!r} has another {differing[0]}" if name is not None else reason
     raise CertificateError(reason)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise, repeat
+from itertools import islice, pairwise, repeat
 from operator import mul, sub
 from typing import NamedTuple
 
@@ -56,7 +56,8 @@ class Curve:
     ) -> Units:
         """Each dual gives the next polynomial for one option, in units of 2**shift."""
         top = max(values)
-        polynomials = [[next(own) for _ in range(self.order)] for own in duals]
+        polynomials = [list(islice(own, self.order)) for own in duals]
+        require(all(len(own) == self.order for own in polynomials), "a dual polynomial is missing")
         if top == math.inf or not all(map(any, polynomials)):
             return top
         require(shift > 2 * _FINE - 20, "a dual polynomial is finer than its proof's precision")

@@ -37,6 +37,7 @@ def prove_by_extreme_laws(problem: Problem, claim: Interval, proof: Any, check: 
         {key: dict(problem.given.get(key, {})) for key in ("inputs", "outputs")} for _ in "lh"
     ]
     axes = {axis.name: axis for axis in problem.axes}
+    tied = [name for copula in problem.given.get("copula", []) for name in copula["inputs"]]
     for name, hints in proof["inputs"].items():
         require(not problem.is_tied(name, [name]), "an extreme law's input is tied to others")
         entry, axis = problem.inputs[name], axes[name]
@@ -45,10 +46,10 @@ def prove_by_extreme_laws(problem: Problem, claim: Interval, proof: Any, check: 
             for side, model in enumerate(sides):
                 model["inputs"][name] = _at_ends(entry, side)
             continue
+        require(entry.get("envelope"), "an input has no extreme laws")
         require(
-            entry.get("envelope")
-            and not {f"{name}@"} & {*models[0]["inputs"], *models[0]["outputs"]},
-            "an input has no extreme laws",
+            f"{name}@" not in {*models[0]["inputs"], *models[0]["outputs"], *tied},
+            "the name of an extreme law is taken",
         )
         lines = Lines(
             problem, name, table(hints, "an envelope", ["rises", "quantiles"])["quantiles"]

@@ -77,7 +77,6 @@ class Problem:
         self._defined = names
         uses = self._uses([self.text, *self.excesses])
         self.inputs = {name: entry for name, entry in inputs.items() if name in uses}
-        self.parameters = {name for entry in self.inputs.values() for name in _names(entry)}
         ties = listed(given.get("copula", []), "copula")
         groups = (uses.keys() & listed(c["inputs"], "inputs") for c in ties if is_unknown(c))
         self.groups = [group for group in groups if len(group) > 1 and self.kind != "range"]
@@ -119,6 +118,8 @@ class Problem:
             if _is_law(entry) and (node := self._meanings[name]).axes and not node.total:
                 self._hidden[index := _HIDDEN + len(self._hidden)] = node
                 self._meanings[name] = build("input", detail=index)
+        parametric = (own for name, own in self.inputs.items() if name not in self.enveloped)
+        self.parameters = {name for entry in parametric for name in _names(entry)}
         while order > 1 and math.comb(len(self.axes) + order, order) > MOST_MONOMIALS:
             order -= 1
         for axis in self.axes:

@@ -103,17 +103,20 @@ class _Side:
         roots = [] if "leaves" in self._hints else self._roots()
         states = self._states(roots)
         values, refunds = self._payoffs(roots, states[-1]), 0
+        plain = self._problem.kind == "probability" and not any(self._multipliers)
+        ceiling = max(self._sign, 0) << self._bits if plain else math.inf
         for index, (stage, spare) in reversed(list(enumerate(self._stages))):
             marginal, duals = (
                 stage.marginal,
                 stage.marginal.duals_for(listed(stage.hints["duals"], "duals")),
             )
-            rows = self._read(stage, spare, states[index], states[index + 1], values)
+            rows = self._read(stage, spare, states[index], states[index + 1], values, ceiling)
             if "penalties" in stage.hints:
                 penalties = [int(word) << self._shift for word in stage.hints["penalties"].split()]
                 require(len(penalties) == len(marginal.slices), "a penalty is missing")
                 refunds += marginal.greatest(penalties, duals, self._shift)
                 values = iter([max(map(sub, row, penalties)) for row in rows])
+                ceiling -= min(penalties)
             else:
                 values = iter([marginal.greatest(row, duals, self._shift) for row in rows])
         total = next(values) + refunds
@@ -211,16 +214,15 @@ class _Side:
         before: Sequence[int],
         after: Sequence[int],
         values: Iterator[Units],
+        ceiling: Units,
     ) -> Iterator[list[Units]]:
-        """For each state, the most that each slice can lead to."""
+        """For each state, the most that each slice can lead to. No value exceeds `ceiling`."""
         count = len(stage.marginal.slices)
         if stage.tally is None:
             yield from ([next(values) for _ in range(count)] for _ in self._boxes(before))
             return
         known, bins = list(values), len(self._slices[spare])
         edges = [int(edge.p) / int(edge.q) for edge in self._edges[spare][1:-1]]
-        plain = self._problem.kind == "probability" and not any(self._multipliers)
-        ceiling = max(self._sign, 0) << self._bits if plain else math.inf
         rows = Rows(stage.tally, stage.axis, stage.marginal.slices, self._bits)
         for places, box in self._boxes(before):
             start = step = 0

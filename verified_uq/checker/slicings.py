@@ -49,8 +49,10 @@ class Slicer:
             return Marginal(*self._cells(name, cells_of(entry), hints), bits)
         if name in problem.enveloped:
             return Marginal(*self._envelope(name, hints), bits)
-        require(axis, f"{name[:40]!r} has no one law to slice")
-        assert axis
+        if axis is None:
+            atom = problem.read(quoted(name))
+            require(not atom.axes, f"{name[:40]!r} has no one law to slice")
+            return Marginal([Slice(constant(atom))], [Part(Interval.at(fmpq(1)), 0, 1)], bits)
         if axis.random:
             return Marginal(*_law(axis, table(hints, "slices", ["cuts"])["cuts"]), bits)
         cell = Cell(axis.pieces[0].low, axis.pieces[0].high, True, (ONE, ONE))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from operator import mul
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -108,17 +109,24 @@ def _only_law(known: Knowledge) -> Law | None:
     """If w q**2 has the mean 0, and w is never negative, all the mass is on the roots of w q."""
     if (moments := known.rational_moments) is None:
         return None
-    for polynomial in _vanishing(known, [fmpq(*m.as_integer_ratio()) for m in moments]):
+    exact = [fmpq(*moment.as_integer_ratio()) for moment in moments]
+    for polynomial in _vanishing(known, exact):
         with precision(_BITS):
             found: Any = polynomial.complex_roots()
-            roots = [root for root, _ in found]
-            atoms = [Span.around(root.real) for root in roots]
+            atoms = [Span.around(root.real) for root, _ in found]
+        if any(root.imag != 0 or count > 1 for root, count in found):
+            continue
         for factor, _ in polynomial.factor()[1]:
             if factor.degree() == 1:  # a rational root stays exact, for ties
                 root = Fraction(int((ratio := -factor[0] / factor[1]).p), int(ratio.q))
                 atoms = [Span.at(root) if t.lo <= root <= t.hi else t for t in atoms]
         weights = _weights_for(atoms, list(map(Span.at, moments)))
-        if all(root.imag == 0 for root in roots) and all(w.bounded and w.hi >= 0 for w in weights):
+        # The weights give the first moments, and a law on these roots has the rest by recurrence.
+        follows = not any(
+            sum(map(mul, polynomial.coeffs(), exact[k:]), fmpq(0))
+            for k in range(len(exact) - len(atoms))
+        )
+        if follows and all(map(known.frame.holds, atoms)) and all(w.lo >= 0 for w in weights):
             return list(zip(atoms, weights, strict=True))
     return None
 

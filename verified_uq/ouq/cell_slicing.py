@@ -157,6 +157,7 @@ class CellSlicing(Slicing):
                 continue
             used = part.start + np.flatnonzero(draft.weights[part] > 0)
             law = admissible_weights(known, draft.places[used], draft.weights[used])
+            law = law if known.factor.lo > 0 else None  # otherwise its moments are not known
             if law is None and known.order and known.chance.lo == 0 and known.frame.cell.moments:
                 return None  # the cell may have no law
             origin = dict(

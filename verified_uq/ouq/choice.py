@@ -16,6 +16,7 @@ from verified_uq.ouq.monotone import Monotone
 from verified_uq.ouq.nested import Nested
 from verified_uq.ouq.setting import Setting
 from verified_uq.ouq.several import several_steps
+from verified_uq.ouq.sides import NoValue
 from verified_uq.ouq.single import single_steps
 from verified_uq.ouq.spread import Spread
 from verified_uq.question import Input, Question
@@ -89,7 +90,19 @@ def _duality(question: Question, nested: Nested) -> Steps | str:
         return "it takes one moment set alone"
     if not isinstance(given, Moments) or given.is_focal or any(cell.spread for cell in given.cells):
         return "it takes no focal set or envelope, and no variance beside a mean that is a range"
-    return single_steps(question, name, nested)
+    return _single_or_relaxed(question, name, nested)
+
+
+def _single_or_relaxed(question: Question, name: str, nested: Nested) -> Steps:
+    """Slices can count the mass on which an event has no value as undecided."""
+    try:
+        yield from single_steps(question, name, nested)
+    except NoValue:
+        if question.kind != "probability":
+            raise
+        yield from in_turn(
+            [("relaxation", several_steps(Setting(question, nested)))], nested.budget
+        )
 
 
 def _decomposition(question: Question, nested: Nested) -> Steps | str:

@@ -131,15 +131,15 @@ class Scenario:
         return np.where(doubted, ceiling, most)
 
     def described(self) -> dict[str, Witness]:
-        laws = {}
-        if self._members:
+        laws, coupled = {}, self._members if self._paths.weights.any() else []
+        if coupled:
             boxes = [
                 self._marginals[n].boxes[own]
                 for n, own in zip(self._members, self._paths.places.T, strict=True)
             ]
             laws[", ".join(self._members)] = witness_of(boxes, self._paths.weights)
         for name, marginal in self._marginals.items():
-            if name not in self._members and self._setting.slicings[name].is_free:
+            if name not in coupled and self._setting.slicings[name].is_free:
                 laws[name] = witness_of([marginal.boxes], marginal.masses.middle)
         return laws
 

@@ -60,6 +60,12 @@ class Frame:
             return first, last
         return (first, 1 - INSIDE) if self.cell.low else (INSIDE, last)
 
+    def holds(self, t: Span) -> bool:
+        """Whether these values of t are all in the cell."""
+        (first, last), is_open = self.ends, self.cell.high is not None and not self.closed
+        at_top = t.hi >= 1 if self.cell.low else t.lo <= 0
+        return first <= t.lo and t.hi <= last and not (is_open and at_top)
+
     def hints(self) -> Proof:
         unbounded = self.ends[1] == math.inf
         return {"frame": [full_text(self.centre), full_text(self.size)]} if unbounded else {}

@@ -116,6 +116,7 @@ class Pricing:
             gain += 2.0**-51 * np.abs(np.nan_to_num(gain, posinf=0, neginf=0))
             gains.insert(0, gain)
             table = gain.max(axis=1)
+            ceiling = math.nextafter(ceiling - (sign * penalties[index]).min(), math.inf)
         return float(table[0]), gains
 
     def _best_paths(
@@ -179,11 +180,13 @@ class Pricing:
 
     def _outcomes(self, tail: Tail, places: Integers, scales: Floats) -> Floats:
         """The payoff and each excess of these paths, with any infinity brought down."""
-        ends = self.states(places)[-1]
+        *states, ends = self.states(places)
         excesses = tail.excesses[:, ends]
-        outcomes = np.nan_to_num(
-            np.vstack([tail.table[ends] - tail.multipliers @ excesses, excesses])
-        )
+        payoffs = tail.table[ends] - tail.multipliers @ excesses
+        for lookup, state, own in zip(self._chain.lookups, states, places.T, strict=False):
+            if lookup:
+                payoffs[lookup.doubted[state, own]] = self._sign * self._ceiling
+        outcomes = np.nan_to_num(np.vstack([payoffs, excesses]))
         return np.clip(
             outcomes, (self._middles - 2 * scales)[:, None], (self._middles + 2 * scales)[:, None]
         )

@@ -35,6 +35,10 @@ from verified_uq.ouq.tails import rising_from
 _MOST_EXCHANGES, _MOST_ROUNDS, _STEEP = 12, 90, 1e7
 
 
+class NoValue(SolveError):
+    pass
+
+
 class Side:
     """`outer` and `inner` enclose it, times the cell's mass if `knowledge` includes that."""
 
@@ -146,7 +150,7 @@ class Side:
             steps = range_steps(space, Goal(0.0, accuracy), self._budget) if space.axes else ()
             for count, found in enumerate(steps):
                 if found.undefined:
-                    raise SolveError(
+                    raise NoValue(
                         "The formula has no value somewhere on the support of its moment set. "
                         "Narrow the support."
                     )
