@@ -7,6 +7,7 @@ from verified_uq.version import __version__ as __version__
 
 __all__ = [
     "Beta",
+    "BlackBox",
     "CertificateError",
     "Constraint",
     "Copula",
@@ -67,9 +68,11 @@ if TYPE_CHECKING:
     from verified_uq.report.page import write_report
     from verified_uq.report.plots import plot_convergence, plot_paving, plot_profile
     from verified_uq.result import Result
+    from verified_uq.simulators.black_box import BlackBox
     from verified_uq.study import load
 
 _HOMES = {
+    "BlackBox": "simulators.black_box",
     "CertificateError": "checker",
     "Constraint": "inputs.constraint",
     "Copula": "inputs.copula",

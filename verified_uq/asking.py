@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from verified_uq.arithmetic.jit import compile_kernels
-from verified_uq.estimation import estimate
-from verified_uq.options import Options
+from verified_uq.estimation.beside import with_estimate
+from verified_uq.estimation.running import estimate
+from verified_uq.options import NUMERIC_METHODS, Options
 from verified_uq.pitfalls import Checks, has_pitfalls
 from verified_uq.planner import INTERRUPTED, answer
 from verified_uq.question import Question
@@ -15,13 +16,18 @@ from verified_uq.thresholds.quantile import answer_quantile
 
 def solve(question: Question, options: Options, spent: float = 0.0) -> Result:
     """The answer without warnings. `spent` is the part of its seconds that has gone already."""
-    if options.method == "canonical_moments":
+    if question.simulated or options.method in NUMERIC_METHODS:
         return estimate(question, options, spent)
     route = {"cdf": answer_cdf, "quantile": answer_quantile}.get(question.kind, answer)
     return route(question, options, spent)
 
 
 def ask(question: Question, options: Options) -> Result:
+    result = _with_warnings(question, options)
+    return with_estimate(question, options, result) if result.rigor == "certified" else result
+
+
+def _with_warnings(question: Question, options: Options) -> Result:
     if not has_pitfalls(question):
         return solve(question, options)
     compile_kernels()

@@ -5,14 +5,15 @@ import io
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 
 from verified_uq.errors import InputError, printable
 from verified_uq.version import __version__
 
 ANSWERED, NOT_MET, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "seed", "workers")
+_OVERRIDES = ("rtol", "atol", "seconds", "memory", "method", "seed", "workers", "calls")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -40,7 +41,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--memory", metavar="GB", help="memory for each question's boxes (default 2)")
     add("--method", metavar="NAME", help="closed_form, subdivision, ... (default: auto)")
     add("--seed", metavar="N", type=int, help="for methods that draw at random (default 0)")
-    add("--workers", metavar="N", type=int, help="threads (default: the cores, up to 4)")
+    add("--calls", metavar="N", help="calls of black boxes, or samples, for each question")
+    add("--workers", metavar="N", type=int, help="processes for calls and for separate questions")
+    add("--scheduler", metavar="ADDRESS", help="use this Dask cluster's workers instead")
+    add("--allow-external", action="store_true", help="let the study run programs and call servers")
+    add("--journal", metavar="FILE", type=Path, help="of calls (default: STUDY.journal.sqlite)")
+    add("--no-journal", action="store_true", help="neither keep nor reuse calls")
     add("--report", metavar="FILE.html", type=Path, help="write a self-contained HTML report")
     add("--certificates", metavar="DIR", type=Path, help="write QUESTION.cert.json files there")
     advise = commands.add_parser(
@@ -80,15 +86,22 @@ def _run(arguments: argparse.Namespace) -> int:
     from verified_uq.report.destination import require_report_path
     from verified_uq.report.progress import terminal_progress
     from verified_uq.report.text import print_results, to_json
+    from verified_uq.simulators.pools import dask_executor
     from verified_uq.study import load
 
     overrides = {name: getattr(arguments, name) for name in _OVERRIDES}
-    with terminal_progress() as progress:
-        study = load(arguments.study)
+    overrides["journal"] = False if arguments.no_journal else arguments.journal
+    with ExitStack() as stack:
+        progress = stack.enter_context(terminal_progress())
+        if arguments.allow_external:
+            stack.enter_context(_output_set_aside())
+        study = load(arguments.study, allow_external=arguments.allow_external)
         if arguments.certificates:
             require_writable(arguments.certificates / file_name(study.questions[0]))
         if arguments.report:
             require_report_path(arguments.report, Path(arguments.study))
+        if arguments.scheduler:
+            overrides["executor"] = stack.enter_context(dask_executor(arguments.scheduler))
         results = study.run(arguments.question, progress=progress, **overrides)
     if arguments.json:
         print(to_json(study.title, results))
@@ -109,6 +122,21 @@ def _run(arguments: argparse.Namespace) -> int:
         write_atomically(arguments.report, page)
     met = all(r.status != "error" and r.verdict in (None, "safe") for r in results.values())
     return ANSWERED if met else NOT_MET
+
+
+@contextmanager
+def _output_set_aside() -> Iterator[None]:
+    """What a simulator prints goes to standard error, and so cannot spoil the results."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _advise(arguments: argparse.Namespace) -> int:

@@ -19,7 +19,8 @@ from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
-from verified_uq.question import Input, Question
+from verified_uq.question import Input, Question, Simulated
+from verified_uq.simulators.black_box import BlackBox, boxes_in
 
 
 class Declarations:
@@ -35,7 +36,9 @@ class Declarations:
         self.meanings: dict[str, Node] = {}
         self._tables: dict[str, Any] = {}  # each independent input as a study would state it
         self._symbols = {key.name: key for key in inputs or () if is_sympy(key) and key.is_Symbol}
-        self._uses: dict[str, set[str]] = {}  # the inputs that a law's parameters name
+        self._uses: dict[str, set[str]] = {}  # what a law's parameters, or a black box, name
+        self._boxes: dict[str, tuple[BlackBox, list[str]]] = {}  # with the names that each takes
+        self.outputs: dict[str, object] = {}
         for key, given in entries("inputs", inputs):
             with located(f"inputs.{printable(str(key))}"):
                 self._add_input(self._new_name(key), given)
@@ -65,7 +68,10 @@ class Declarations:
                 self._assumptions[entry] = check_density(entry)
 
     def reached_from(self, formula: object) -> set[str]:
-        reached, waiting = set(), _names_in(formula)
+        return self._reached(_names_in(formula))
+
+    def _reached(self, names: Iterable[str]) -> set[str]:
+        reached, waiting = set(), list(names)
         while waiting:
             if (name := waiting.pop()) not in reached:
                 reached.add(name)
@@ -102,7 +108,8 @@ class Declarations:
         return {key: tables for key, tables in optional.items() if tables} | {
             "inputs": {name: table for name, table in self._tables.items() if name in names},
             "joint": [joint.table for joint in joints],
-            "outputs": {name: self._text(f) for name, f in self.outputs.items() if name in names},
+            "outputs": {name: self._text(f) for name, f in self.outputs.items() if name in names}
+            | {name: box.runner.table for name, (box, _) in self._boxes.items() if name in names},
         }
 
     def _text(self, formula: object) -> str:
@@ -112,6 +119,7 @@ class Declarations:
         return full_text(self._read(formula), {node: n for node, n in names.items() if node.inputs})
 
     def question(self, kind: str, formula: object) -> Question:
+        formula = self._with_boxes(formula, [*self.meanings])
         node = self._read(formula)
         if kind == "probability" and not node.is_event:
             raise InputError(f"{shown(formula)} is not an event. Compare it, as in x > 0.")
@@ -121,11 +129,16 @@ class Declarations:
         constraints = [] if kind == "range" else self.constraints_on(names)
         names.update(*(self.reached_from(constraint.mean) for constraint in constraints))
         known = [self._constraints[constraint] for constraint in constraints]
-        used = node.inputs.union(*(mean.formula.inputs for mean in known))
+        simulated = self._simulated(names)
+        used = names if simulated else node.inputs.union(*(mean.formula.inputs for mean in known))
         assumptions = [
             text
             for joint, text in self._assumptions.items()
             if kind != "range" and not used.isdisjoint(joint.support)
+        ]
+        assumptions += [
+            f"{name} is a black box: nothing is known of it but its values where it was run."
+            for name in simulated
         ]
         problem = self._problem(names, constraints) | {"question": {kind: self._text(formula)}}
         return Question(
@@ -137,7 +150,48 @@ class Declarations:
             symbols=self._symbols,
             copulas=self._copulas,
             constraints=known,
+            simulated=simulated,
         )
+
+    def _simulated(self, names: Collection[str]) -> dict[str, Simulated]:
+        """A black box reaches more names than any that it needs, so this puts those first."""
+        own = sorted((n for n in self._boxes if n in names), key=lambda n: len(self._reached([n])))
+        return {
+            name: Simulated(box, {taken: self.meanings[taken] for taken in takes})
+            for name in own
+            for box, takes in [self._boxes[name]]
+        }
+
+    def _with_boxes(self, formula: object, known: Collection[str]) -> object:
+        """Declares the black boxes that stand in it as symbols."""
+        formula = formula._sympy_() if isinstance(formula, BlackBox) else formula
+        for name, box in boxes_in(formula).items():
+            if self._boxes.get(name, (None,))[0] is not box:
+                with located(printable(name)):
+                    self._add_box(name, box, known)
+        return formula
+
+    def _add_box(self, name: str, box: BlackBox, known: Collection[str]) -> None:
+        needed, named, takes_any = box.runner.parameters()
+        inputs = [
+            *self._tables,
+            *(n for n, given in self.inputs.items() if isinstance(given, Joint)),
+        ]
+        takes = box.inputs
+        if takes is None:
+            takes = [own for own in named if own in needed or (own in known and own != name)]
+            takes += [own for own in inputs if takes_any and own not in takes]
+        for own in takes:
+            if own not in known:
+                raise unknown("input of the black box", own, known)
+            if not takes_any and own not in named:
+                raise InputError(
+                    f"the function has no argument {shown(own)}. Leave it out of inputs."
+                )
+        for own in sorted(set(needed) - set(takes)):
+            raise InputError(f"the function needs {shown(own)}. Add it to inputs.")
+        self._boxes[name], self._uses[name] = (box, takes), set(takes)
+        self.meanings[name] = graph.variable(name)
 
     def _read(self, formula: object) -> Node:
         return read_formula(formula, self._resolve)
@@ -192,6 +246,11 @@ class Declarations:
         if not isinstance(constraint, Constraint):
             raise InputError(f"{shown(constraint)} is not a Constraint. Give its mean and within.")
         with located("mean"):
+            stated = self._with_boxes(constraint.mean, [*self.meanings])
+            if self.reached_from(stated) & self._boxes.keys():
+                raise InputError(
+                    "a black box cannot be constrained. Write a formula, or remove it."
+                )
             formula = self._read(constraint.mean)
             if formula.is_event:
                 raise InputError("it is an event. For its probability, write 1 if ... else 0.")
@@ -239,8 +298,15 @@ class Declarations:
     def _add_outputs(self, outputs: Mapping[Any, object] | None) -> None:
         with located("outputs"):
             formulas = {self._new_name(key): value for key, value in entries("outputs", outputs)}
-        self.outputs = formulas
-        uses = {name: [n for n in _names_in(f) if n in formulas] for name, f in formulas.items()}
+        known = [*self.meanings, *formulas]
+        for name, formula in formulas.items():
+            with located(f"outputs.{name}"):
+                if isinstance(formula, BlackBox):
+                    self._add_box(name, formula, known)
+                else:
+                    self.outputs[name] = self._with_boxes(formula, [n for n in known if n != name])
+        uses = {name: _names_in(formula) for name, formula in self.outputs.items()}
+        uses |= {name: takes for name, (_, takes) in self._boxes.items()}
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
@@ -250,10 +316,15 @@ class Declarations:
                 "Write one of these in terms of the inputs."
             ) from None
         # Every name is known from the start, so that a misspelt one finds its nearest.
-        self.meanings |= dict.fromkeys(formulas, graph.NO_VALUE)
-        for name in order:
+        self.meanings |= dict.fromkeys(self.outputs, graph.NO_VALUE)
+        for name in (name for name in order if name in self.outputs):
             with located(f"outputs.{name}"):
-                self.meanings[name] = self._read(formulas[name])
+                self.meanings[name] = self._read(self.outputs[name])
+        for name, (_, takes) in self._boxes.items():
+            for own in (own for own in takes if self.meanings[own].is_event):
+                raise InputError(
+                    f"outputs.{name}: {shown(own)} is an event. Give the black box numbers."
+                )
 
 
 def _envelope(stated: Distribution, family: Distribution | PBox) -> Envelope:

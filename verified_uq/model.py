@@ -36,6 +36,9 @@ class Model:
     Every question takes a formula as text or as a SymPy expression, and the options `rtol`, `atol`,
     `seconds`, `memory`, `limit`, `method`, `seed`, `workers` and `progress`. Its result holds
     whenever it stops; a small budget can leave the bounds wide, but never wrong.
+
+    A `BlackBox` may stand in a formula, and then nothing is proved. Numeric solvers also take
+    `calls`, `confidence`, `degree`, `executor` and `journal`.
     """
 
     def __init__(
@@ -113,6 +116,8 @@ class Model:
         Splitting goes on until the undecided boxes weigh about `undecided` or less.
         """
         question = self._declared.question("probability", event)
+        if question.simulated:
+            raise InputError("a black box cannot be paved. Ask for the probability.")
         self._refuse_pboxes(question.formula.inputs)
         if not question.formula.inputs:
             raise InputError(f"{shown(event)} has no uncertain input. Ask for its probability.")

@@ -4,7 +4,9 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypedDict
 
 from verified_uq.errors import InputError, located, shown, unknown
@@ -13,6 +15,10 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.reading import infinite_sign, read_constant
 from verified_uq.result import Result
 
+NUMERIC_METHODS = (
+    *("bgo", "unscented", "monte_carlo", "latin_hypercube", "sobol_points", "subset"),
+    *("vertex", "double_loop", "canonical_moments"),
+)
 METHODS = (
     "auto",
     "closed_form",
@@ -25,7 +31,7 @@ METHODS = (
     "monotone",
     "relaxation",
     "evidence",
-    "canonical_moments",
+    *NUMERIC_METHODS,
 )
 
 
@@ -37,6 +43,11 @@ class Keywords(TypedDict, total=False):
     limit: float | str | None
     method: str | None
     seed: int | None
+    calls: int | None
+    confidence: float | None
+    degree: int | None
+    executor: Executor | None
+    journal: str | os.PathLike[str] | None
     workers: int | None
     progress: Callable[[Result], None] | None
 
@@ -50,6 +61,12 @@ class Options:
     limit: Node | None = None
     method: str = "auto"
     seed: int = 0
+    calls: int | None = None
+    confidence: float = 0.95
+    degree: int | None = None
+    executor: Executor | None = None
+    journal: Path | None = None
+    is_timed: bool = False  # `seconds` was given, and so binds a black box too
     workers: int | None = None
     progress: Callable[[Result], None] | None = None
 
@@ -63,14 +80,14 @@ class Options:
     @staticmethod
     def read(given: Mapping[str, Any]) -> "Options":
         """An option that is None keeps its default."""
-        values = {}
+        values: dict[str, Any] = {}
         for name, value in given.items():
             if name not in _READERS:
-                raise unknown("option", name, (field.name for field in fields(Options)))
+                raise unknown("option", name, _READERS)
             if value is not None:
                 with located(name):
                     values[name] = _READERS[name](value)
-        return Options(**values)
+        return Options(**values, is_timed="seconds" in values)
 
 
 def read_amount(value: object) -> float:
@@ -106,6 +123,41 @@ def _seed(value: object) -> int:
     return int(value)
 
 
+def _calls(value: object) -> int:
+    count = None if isinstance(value, bool) else read_constant(value).rational
+    if count is None or count.denominator != 1 or not 0 < count <= 10**12:
+        raise InputError(
+            f"{shown(value)} is not a number of calls. Give a whole number above zero."
+        )
+    return int(count)
+
+
+def _confidence(value: object) -> float:
+    if (level := read_constant(value).rational) is None or not 0 < float(level) < 1:
+        raise InputError(f"{shown(value)} is not strictly between 0 and 1. Give one such as 0.95.")
+    return float(level)
+
+
+def _degree(value: object) -> object:
+    if not isinstance(value, numbers.Integral) or value not in (3, 5):
+        raise InputError(f"{shown(value)} is the degree of no rule. Give 3 or 5.")
+    return value
+
+
+def _executor(value: object) -> object:
+    if not isinstance(value, Executor):
+        raise InputError(
+            f"{shown(value)} is not a concurrent.futures.Executor. Give one, or workers."
+        )
+    return value
+
+
+def _journal(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{shown(value)} is not a path. Give the journal's file.")
+    return Path(value)
+
+
 def _callback(value: object) -> object:
     if not callable(value):
         raise InputError(f"{shown(value)} cannot be called. Give a function that takes a result.")
@@ -120,6 +172,11 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "limit": read_constant,
     "method": _method,
     "seed": _seed,
+    "calls": _calls,
+    "confidence": _confidence,
+    "degree": _degree,
+    "executor": _executor,
+    "journal": _journal,
     "workers": _workers,
     "progress": _callback,
 }

@@ -83,7 +83,7 @@ class Checks:
         return inputs | {name: given}
 
     def check_truncations(self, result: Result) -> None:
-        if self.obstacle or result.status not in ("converged", "budget"):
+        if self.obstacle or result.status not in ("converged", "budget") or not result.minimum:
             return
         with self._stoppable():
             cuts: list[_Cut] = []
@@ -149,7 +149,7 @@ class Checks:
 
 
 def _used(question: Question) -> dict[str, Input]:
-    return {name: law for name, law in question.inputs.items() if name in question.formula.inputs}
+    return {name: question.inputs[name] for name in question.variables}
 
 
 def _declared_positive(question: Question) -> Iterator[tuple[str, str, Interval | Distribution]]:
@@ -181,7 +181,9 @@ def _sign_warning(subject: str, given: Interval | Distribution, mass: Result) ->
 def _truncated(question: Question) -> dict[str, Distribution]:
     return {
         name: law
-        for name, law in (_used(question).items() if question.kind in _DOMINANT else ())
+        for name, law in (
+            _used(question).items() if question.kind in _DOMINANT and not question.simulated else ()
+        )
         if isinstance(law, Distribution) and any(law.truncation) and _is_fixed(law)
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from verified_uq.errors import InputError, shown
 from verified_uq.formulas.graph import Node
@@ -16,9 +16,17 @@ from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Plain
+from verified_uq.simulators.black_box import BlackBox
 
 Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments | Envelope
 KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
+
+
+class Simulated(NamedTuple):
+    """A black box, and the formula for each of its arguments."""
+
+    box: BlackBox
+    arguments: Mapping[str, Node]
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,17 @@ class Question:
     symbols: Mapping[str, Any] = field(default_factory=dict)  # the user's, from SymPy
     copulas: Sequence[Copula] = ()
     constraints: Sequence[KnownMean] = ()  # those that can change the answer
+    # Each stands in formulas as a variable, after those that it needs. Then nothing can be proved.
+    simulated: Mapping[str, Simulated] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[str]:
+        """The inputs that the formula and its black boxes take, in the model's order."""
+        arguments = (
+            node.inputs for own in self.simulated.values() for node in own.arguments.values()
+        )
+        used = self.formula.inputs.union(*arguments)
+        return [name for name in self.inputs if name in used]
 
     @property
     def named(self) -> list[str]:

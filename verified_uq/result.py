@@ -53,6 +53,8 @@ class Estimate(NamedTuple):
     minimum: float
     maximum: float
     method: str
+    standard_error: float | None = None  # from sampling; the greater, if the two ends differ
+    cdf: Cdf | None = None
 
 
 class Record:
@@ -62,7 +64,7 @@ class Record:
         self,
         question: Question | None,
         rounds: list[Round],
-        write: Callable[[], Certificate],
+        write: Callable[[], Certificate] | None,
         rational: Fraction | None = None,
     ) -> None:
         """`rational` is the proved value. SymPy's simplification of `exact` is no proof."""
@@ -70,12 +72,12 @@ class Record:
         self.rational = rational
 
     @cached_property
-    def certificate(self) -> Certificate:
-        return self._write()
+    def certificate(self) -> Certificate | None:
+        return self._write() if self._write else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Formulas hold Arb's functions, which cannot be pickled. The certificate restates them.
-        return Record, (None, self.rounds, partial(dict, self.certificate))
+        return Record, (None, self.rounds, self.certificate and partial(dict, self.certificate))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +144,9 @@ _KEYS = (
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Cdf | Witness | Estimate):
+    if isinstance(value, Estimate):
+        value = {key: entry for key, entry in value._asdict().items() if entry is not None}
+    if isinstance(value, Cdf | Witness):
         value = value._asdict()
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}

@@ -105,29 +105,32 @@ class Distribution:
         sides = {n: side for n, side in unknown.items() if n in used} | own
         domain = Domain({n: side.span for n, side in sides.items()})
         if not sides:
-            return self._with_constants(meanings)
+            return self.member(meanings)
         branches = self.branches(meanings, domain, name)
         middle = Domain({n: Span.at(Fraction(s.lo + s.hi) / 2) for n, s in domain.ranges.items()})
         if not branches or middle.span(branches[0].weight) is None:
             raise InputError("truncate: the law has no mass there. Widen the truncation.")
         centres = {n: (side.lower + side.upper) / 2 for n, side in sides.items()}
         central = {n: graph.substitute(meanings[n], centres) for n in self.names}
-        return PBox(branches, sides, partial(self._with_constants, central), self, meanings)
+        return PBox(branches, sides, partial(self.member, central), self, meanings)
 
-    def _with_constants(self, meanings: Mapping[str, Node]) -> "Distribution":
-        def fixed(entry: Any) -> Any:
-            if isinstance(entry, list | tuple):
-                return type(entry)(map(fixed, entry))
-            if isinstance(entry, Distribution):
-                return entry._with_constants(meanings)
+    def member(self, meanings: Mapping[str, Node], name: str = "") -> "Distribution":
+        """With its names, and its ranges, at `meanings`. A range that has none is at its middle."""
+
+        def fixed(path: str, entry: Any) -> Any:
+            if isinstance(entry, list):
+                stem = name if path == f"{name}.components" else path
+                return [fixed(f"{stem}.{k}", own) for k, own in enumerate(entry, start=1)]
+            if isinstance(entry, tuple):
+                return entry[0], entry[1].member(meanings, path)
             if isinstance(entry, Interval):
-                return (entry.lower + entry.upper) / 2
+                return meanings.get(path) or (entry.lower + entry.upper) / 2
             return graph.substitute(entry, meanings)
 
         ends = [
             end or infinity for end, infinity in zip(self.truncation, ("-inf", "inf"), strict=True)
         ]
-        parameters = {key: fixed(value) for key, value in self.parameters.items()}
+        parameters = {key: fixed(f"{name}.{key}", value) for key, value in self.parameters.items()}
         return type(self)(
             **parameters, truncate=ends, unit=self.unit, positive=self.declared_positive
         )

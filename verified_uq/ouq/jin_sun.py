@@ -33,7 +33,7 @@ _KNOWN_SLICES = 2048
 
 
 def why_not_search(question: Question) -> str | None:
-    inputs = [question.inputs[name] for name in question.formula.inputs]
+    inputs = [question.inputs[name] for name in question.variables]
     sets = [given for given in inputs if isinstance(given, Moments)]
     if question.kind not in ("probability", "mean") or not sets:
         return "it estimates a probability or a mean over moment sets"
@@ -134,7 +134,8 @@ class Search:
     def scenario(self, setting: Setting, side: int) -> Scenario | None:
         """Admissible laws near those, if there are any."""
         drafts = self.drafts(side)
-        if any(self._slicings[name].is_free for name in drafts.keys() - set(setting.names)):
+        apart = drafts.keys() ^ set(setting.names)
+        if any(name not in drafts or self._slicings[name].is_free for name in apart):
             return None  # an unknown constant in the leaves would not keep the search's value
         laws = {n: law for n in setting.names if (law := self._slicings[n].proved(drafts[n]))}
         return (

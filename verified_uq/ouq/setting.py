@@ -65,7 +65,7 @@ class Setting:
                 "The constraints narrow only the parameters of p-boxes, which this version cannot "
                 "use. State an input as a moment set or an envelope, or remove them."
             )
-        self.slicings = {name: self._slicing(name) for name in self.names}
+        self.slicings = {name: slicing_of(question, name, nested) for name in self.names}
         self.order = cache(self._order)
 
     @cached_property
@@ -102,24 +102,6 @@ class Setting:
             return not any(isinstance(law, PBox) and name in law.parameters for law in inputs)
         return isinstance(given, Moments | Envelope)
 
-    def _slicing(self, name: str) -> Slicing:
-        given = self.question.inputs[name]
-        if isinstance(given, Moments):
-            return CellSlicing(knowledge_of(given, self.nested))
-        if isinstance(given, Interval):
-            cell = Cell(given.lower, given.upper, True, (ONE, ONE))
-            return CellSlicing([Stated(Frame(cell))], is_constant=True)
-        if isinstance(given, Distribution | Plain):
-            return LawSlicing(given.pieces)
-        assert not isinstance(given, Joint)
-        return EnvelopeSlicing(
-            cdfs_of(name, Envelope(given) if isinstance(given, PBox) else given, self.nested)
-        )
-
-    def everything(self) -> dict[str, Slicing]:
-        """Of the inputs in the leaves too."""
-        return {name: self._slicing(name) for name in as_written(self.roots)} | self.slicings
-
     def _order(self, names: tuple[str, ...], tallies: bool = True) -> Order:
         taken = {
             *self.question.inputs,
@@ -151,6 +133,20 @@ class Setting:
     def ceiling(self, sign: int) -> float:
         """The most that the payoff times `sign` can be."""
         return max(sign, 0.0) if self.is_event else math.inf
+
+
+def slicing_of(question: Question, name: str, nested: Nested) -> Slicing:
+    given = question.inputs[name]
+    if isinstance(given, Moments):
+        return CellSlicing(knowledge_of(given, nested))
+    if isinstance(given, Interval):
+        cell = Cell(given.lower, given.upper, True, (ONE, ONE))
+        return CellSlicing([Stated(Frame(cell))], is_constant=True)
+    if isinstance(given, Distribution | Plain):
+        return LawSlicing(given.pieces)
+    assert not isinstance(given, Joint)
+    envelope = Envelope(given) if isinstance(given, PBox) else given
+    return EnvelopeSlicing(cdfs_of(name, envelope, nested))
 
 
 def flat(table: Intervals) -> Intervals:

@@ -41,6 +41,15 @@ METHODS = {
     "plausibility.",
     "canonical_moments": "Searches laws with a few atoms by differential evolution, as Jin and Sun "
     "do. Other laws may give more extreme values.",
+    "bgo": "Searches the unknown constants by Bayesian optimisation, with a cubature rule or "
+    "samples at each setting.",
+    "unscented": "Averages over a few chosen points, which is exact for a cubic in normal inputs.",
+    "monte_carlo": "Draws independent samples.",
+    "latin_hypercube": "Draws samples that are stratified in each input.",
+    "sobol_points": "Draws scrambled Sobol points.",
+    "subset": "Reaches a rare event through likelier ones, by Markov chains.",
+    "vertex": "Samples at each corner of the unknown constants, and misses extremes inside.",
+    "double_loop": "Samples at random settings of the unknown constants, so it is too narrow.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
     "bernstein": "Bounds the polynomial by its Bernstein coefficients, in exact arithmetic.",
 }

@@ -10,7 +10,11 @@ def result_html(result: Result) -> str:
     problem: Problem = {}
     if record := result._record:
         # A certificate can take seconds to write, so it is used only where it exists already.
-        problem = record.question.problem if record.question else record.certificate["problem"]
+        problem = (
+            record.question.problem
+            if record.question
+            else (record.certificate or {}).get("problem", {})
+        )
     finding = Finding("", result, statement_of(problem), problem.get("question", {}))
     return render("notebook.html", finding=finding, statement=None)
 

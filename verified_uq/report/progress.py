@@ -19,6 +19,9 @@ _QUIET_SECONDS = 0.3
 def progress_line(name: str, result: Result) -> str:
     pairs = [pair for pair in (result.minimum, result.maximum) if pair]
     gap = max((hi - lo for lo, hi in pairs), default=math.inf)
+    if not pairs:
+        work = f"{result.evaluations:,} evaluations, {result.seconds:.1f} s"
+        return f"{printable(name)}: {bounds_text(result)}  {work}"
     work = f"{result.evaluations:,} boxes, {result.seconds:.1f} s"
     return f"{printable(name)}: {bounds_text(result)}  gap {gap:.1e}  {work}"
 

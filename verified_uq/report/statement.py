@@ -1,6 +1,7 @@
 """The model behind some questions, laid out for reading from the text that certificates state."""
 
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -76,7 +77,16 @@ class Statement:
 
     @property
     def outputs(self) -> list[tuple[Markup, Markup]]:
-        return [(self.name(name), self._value(f)) for name, f in self._section("outputs").items()]
+        return [(self.name(name), self._output(f)) for name, f in self._section("outputs").items()]
+
+    def _output(self, given: Any) -> Markup:
+        if not isinstance(given, Mapping):
+            return self._value(given)
+        words = (
+            f"{key} {shlex.join(own) if isinstance(own, list) else own}"
+            for key, own in given.items()
+        )
+        return Markup("a black box: <code>{}</code>").format(printable(", ".join(words)))
 
     @property
     def joints(self) -> list[tuple[list[Markup], Markup]]:

@@ -124,6 +124,23 @@ def _details(result: Result) -> list[str]:
             f"witness for the {end}: "
             + ("; ".join(map(_law_text, laws, laws.values())) if few else "--json lists its atoms")
         )
+    if (guess := result.estimate) and not guess.cdf:
+        error = (
+            ""
+            if guess.standard_error is None
+            else f", with a standard error of {guess.standard_error:.2g}"
+        )
+        lines.append(f"{estimate_text(guess)} by {guess.method}{error}; this is not a guarantee")
+    if result.rigor == "statistical":
+        lines.append(
+            f"the bounds hold with a confidence of {result.confidence:g}, and can be wrong"
+        )
+    if result.rigor in ("estimate", "statistical"):
+        lines.append(f"from {result.evaluations:,} evaluation{'s' * (result.evaluations != 1)}")
+    if guess and guess.cdf and not result.cdf:
+        lines += [
+            f"at {x:.6g} roughly {lo:.3g} to {hi:.3g}" for x, lo, hi in zip(*guess.cdf, strict=True)
+        ]
     if rows := cdf_rows(result):
         rows.insert(0, ("at", "lower CDF", "upper CDF"))
         width = max(len(cell) for row in rows for cell in row)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from verified_uq.inputs.moments import Moments
 from verified_uq.model import Model
 from verified_uq.options import Options
 from verified_uq.question import KINDS, raised
+from verified_uq.study.simulators import black_box
 from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
 from verified_uq.thresholds.settings import OWNERS, read_settings, with_settings
@@ -25,40 +27,55 @@ Item = TypeVar("Item")
 FORMAT = 1
 _SECTIONS = ("format", "title", "inputs", "joint", "copula", "constraints", "outputs", "questions")
 _ASKED = (*KINDS, "moment")
-_OPTIONS = ("limit", "rtol", "atol", "seconds", "memory", "method", "seed")
+_OPTIONS = (
+    "limit",
+    "rtol",
+    "atol",
+    "seconds",
+    "memory",
+    "method",
+    "seed",
+    "calls",
+    "confidence",
+    "degree",
+)
 # Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
-_UNSUPPORTED = {"sobol", "data", "python", "command", "umbridge"}
+_UNSUPPORTED = {"sobol", "data"}
 
 
-def load(path: str | os.PathLike[str]) -> Study:
-    """Read and check a study. Raises `InputError`, naming the file, the key and the cause."""
+def load(path: str | os.PathLike[str], *, allow_external: bool = False) -> Study:
+    """Read and check a study. Raises `InputError`, naming the file, the key and the cause.
+
+    Its black boxes are programs, which are imported and run only with `allow_external`.
+    """
     with located(printable(os.fspath(path))):
-        table = read_toml(Path(path))
-        _check_keys(table, _SECTIONS)
-        if table.get("format", FORMAT) != FORMAT:
-            raise InputError(
-                f"format: this version reads format {FORMAT}, not {shown(table['format'])}. "
-                "Upgrade verified_uq."
-            )
-        title = table.get("title", Path(path).stem)
-        if not isinstance(title, str):
-            raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
-        model = Model(
-            _inputs(table),
-            joint=_listed(table, "joint", Joint, ["support", "density"]),
-            copula=_listed(table, "copula", Copula, ["inputs"], ["family", "correlation"]),
-            outputs=_outputs(table),
-            constraints=_listed(table, "constraints", Constraint, ["mean", "within"]),
+        return _study(read_toml(Path(path)), Path(path).absolute(), allow_external)
+
+
+def _study(table: Mapping[str, Any], path: Path, allow_external: bool) -> Study:
+    _check_keys(table, _SECTIONS)
+    if table.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            f"format: this version reads format {FORMAT}, not {shown(table['format'])}. "
+            "Upgrade verified_uq."
         )
-        entries = {}
-        for name, question in _section(table, "questions").items():
-            with located(f"questions.{printable(name)}"):
-                entries[name] = _entry(model, name, question)
-        if not entries:
-            raise InputError(
-                'it asks nothing. Add [questions.NAME] with a line such as range = "x".'
-            )
-        return Study(title, model, entries)
+    title = table.get("title", path.stem)
+    if not isinstance(title, str):
+        raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
+    model = Model(
+        _inputs(table),
+        joint=_listed(table, "joint", Joint, ["support", "density"]),
+        copula=_listed(table, "copula", Copula, ["inputs"], ["family", "correlation"]),
+        outputs=_outputs(table, path.parent, allow_external),
+        constraints=_listed(table, "constraints", Constraint, ["mean", "within"]),
+    )
+    entries = {}
+    for name, question in _section(table, "questions").items():
+        with located(f"questions.{printable(name)}"):
+            entries[name] = _entry(model, name, question)
+    if not entries:
+        raise InputError('it asks nothing. Add [questions.NAME] with a line such as range = "x".')
+    return Study(title, model, entries, path, partial(_study, table, path, False))
 
 
 def _check_keys(table: Mapping[str, Any], known: Collection[str] | None = None) -> None:
@@ -131,11 +148,13 @@ def _listed(
     return built
 
 
-def _outputs(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    outputs = _section(table, "outputs")
-    for name, formula in outputs.items():
+def _outputs(table: Mapping[str, Any], folder: Path, allow_external: bool) -> dict[str, object]:
+    outputs = {}
+    for name, given in _section(table, "outputs").items():
         with located(f"outputs.{printable(name)}"):
-            _check_keys(formula if isinstance(formula, dict) else {})
+            outputs[name] = (
+                black_box(given, folder, allow_external) if isinstance(given, dict) else given
+            )
     return outputs
 
 

@@ -1,0 +1,105 @@
+"""Which numeric solver answers a question, or why one declines."""
+
+from verified_uq.errors import SolveError
+from verified_uq.estimation.by_loops import MOST_VERTICES, looped_steps, searched_steps
+from verified_uq.estimation.by_rules import ByRule
+from verified_uq.estimation.by_samples import sampling_steps
+from verified_uq.estimation.by_search import METHOD, search_steps
+from verified_uq.estimation.task import Guesses, Task
+from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.moments import Moments
+from verified_uq.options import NUMERIC_METHODS
+from verified_uq.ouq.jin_sun import why_not_search
+
+_MOMENTS = ("mean", "variance", "std")
+_MOST_IN_A_VARIANCE = 8  # random inputs; beyond that the higher rule costs as much as sampling
+
+
+def choose(task: Task) -> tuple[str, Guesses]:
+    method, question = task.options.method, task.question
+    if method not in ("auto", *NUMERIC_METHODS):
+        raise SolveError(
+            f"The method {method} declines: it needs a formula, and this has a black box. "
+            "Leave method out."
+        )
+    sets = any(isinstance(question.inputs[name], Moments | Envelope) for name in question.variables)
+    if method == METHOD or (question.kind != "range" and (sets or question.is_imprecise())):
+        reason = (
+            why_not_search(question) if method in ("auto", METHOD) else "an input has no one law"
+        )
+        if reason and method == "auto":
+            raise SolveError(
+                f"No solver takes a black box with these inputs. "
+                f"Of the one for sets of laws: {reason}."
+            )
+        if reason:
+            raise SolveError(f"The method {method} declines: {reason}. Leave method out.")
+        return METHOD, search_steps(task)
+    method = _automatic(task) if method == "auto" else method
+    if reason := _objection(task, method):
+        raise SolveError(f"The method {method} declines: {reason}. Leave method out.")
+    return method, _steps(task, method)
+
+
+def _suits_a_rule(task: Task) -> bool:
+    kind, transform = task.question.kind, task.transform
+    if not transform.random:
+        return kind in ("range", *_MOMENTS)
+    # A formula's points cost nothing, so samples serve it better unless a rule is asked for.
+    asked = task.options.degree or task.options.method != "auto"
+    usual = task.question.simulated and (
+        kind == "mean" or len(transform.random) <= _MOST_IN_A_VARIANCE
+    )
+    return kind in _MOMENTS and transform.is_smooth and bool(asked or usual)
+
+
+def _automatic(task: Task) -> str:
+    kind, transform = task.question.kind, task.transform
+    if transform.unknown:
+        return "sobol_points" if kind == "cdf" else "bgo"
+    return (
+        "unscented"
+        if _suits_a_rule(task)
+        else "sobol_points"
+        if kind in _MOMENTS
+        else "monte_carlo"
+    )
+
+
+def _objection(task: Task, method: str) -> str | None:
+    kind, transform = task.question.kind, task.transform
+    if method in ("bgo", "vertex", "double_loop"):
+        if not transform.unknown:
+            return "it searches over unknown constants, and there are none"
+        too_many = method == "vertex" and 1 << len(transform.unknown) > MOST_VERTICES
+        return (
+            f"there are more than {MOST_VERTICES:,} corners"
+            if too_many
+            else "it finds no CDF"
+            if (method, kind) == ("bgo", "cdf")
+            else None
+        )
+    if method == "unscented":
+        if transform.unknown or kind not in ("range", *_MOMENTS):
+            return "it finds moments of known laws; bgo adds unknown constants"
+        return (
+            None if transform.is_smooth else "a discrete law or a mixture jumps between its points"
+        )
+    if method == "subset" and kind != "probability":
+        return "it finds probabilities"
+    return (
+        None
+        if transform.random or (kind != "range" and task.options.method == "auto")
+        else "nothing is random"
+    )
+
+
+def _steps(task: Task, method: str) -> Guesses:
+    if method in ("bgo", "unscented") and _suits_a_rule(task):
+        return ByRule(task).steps(method)
+    if method in ("vertex", "double_loop"):
+        return looped_steps(task, "monte_carlo", method)
+    if not task.transform.unknown:
+        return sampling_steps(task, method)
+    design = "sobol_points" if method == "bgo" else method
+    return (looped_steps if task.question.kind == "cdf" else searched_steps)(task, design, method)

@@ -1,0 +1,156 @@
+"""Running a numeric solver within its budgets, and writing a result that claims no proof."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from verified_uq.arithmetic.decimals import printable_ends
+from verified_uq.certified.anytime import Budget, Goal, Stop
+from verified_uq.errors import InputError, SolveError
+from verified_uq.estimation.choice import choose
+from verified_uq.estimation.response import Response
+from verified_uq.estimation.task import Guess, Task
+from verified_uq.formulas.constants import value_of
+from verified_uq.options import Options
+from verified_uq.planner import INTERRUPTED
+from verified_uq.question import Question
+from verified_uq.result import Record, Result, Verdict
+from verified_uq.simulators.calls import Ledger, Spent
+from verified_uq.simulators.journal import Journal
+from verified_uq.simulators.pools import executor_for
+
+_MOST_FAILURES, _PULSE_SECONDS = 10, 0.25
+_MORE_SAMPLES = "Stopped at its fixed number of samples. Raise calls for a narrower answer."
+_AGAINST_SAFETY = "Such points count as undecided in bounds, and as the worst case in an estimate."
+
+
+@contextmanager
+def _task(question: Question, options: Options, budget: Budget, ledger: Ledger) -> Iterator[Task]:
+    with ExitStack() as stack, np.errstate(all="ignore"):
+        executor = journal = None
+        if question.simulated:
+            executor = stack.enter_context(executor_for(options.executor, options.workers))
+            journal = (
+                stack.enter_context(closing(Journal(options.journal))) if options.journal else None
+            )
+        yield Task(
+            question, options, budget, ledger, Response(question, budget, ledger, executor, journal)
+        )
+
+
+def estimate(question: Question, options: Options, spent: float = 0.0) -> Result:
+    """`spent` is the part of its seconds that has gone already."""
+    budget = Budget(
+        options.seconds if options.is_timed or not question.simulated else math.inf, options.memory
+    )
+    budget.started -= spent
+    ledger = Ledger(options.calls or math.inf, budget.started + budget.seconds)
+    guess: Guess | None = None
+    task: Task | None = None
+    method = obstacle = None
+    shown = 0.0
+
+    def result(obstacle: str | None) -> Result:
+        found = _result(question, options, guess, obstacle)
+        return replace(
+            found,
+            method=method,
+            notes=[*found.notes, *_account(ledger, task, guess is not None)],
+            evaluations=ledger.made if question.simulated else budget.evaluations,
+            seconds=round(budget.elapsed, 3),
+        )
+
+    def pulse() -> None:
+        nonlocal shown
+        if options.progress and time.monotonic() - shown > _PULSE_SECONDS:
+            shown = time.monotonic()
+            options.progress(replace(result("Still running."), status="budget"))
+
+    ledger.pulse = pulse
+    try:
+        with _task(question, options, budget, ledger) as task:
+            method, steps = choose(task)
+            for latest in steps:
+                guess = latest
+                pulse()
+    except (Stop, Spent) as stop:
+        obstacle = str(stop)
+    except KeyboardInterrupt:
+        obstacle = INTERRUPTED
+    except MemoryError:
+        obstacle = "Stopped because the machine ran out of memory. Lower calls."
+    except (SolveError, InputError) as error:
+        guess, obstacle = None, str(error)
+    return result(obstacle)
+
+
+def _result(
+    question: Question, options: Options, guess: Guess | None, obstacle: str | None
+) -> Result:
+    verdict: Verdict | None = "undecided" if options.limit else None
+    result = Result(
+        status="error",
+        rigor=None,
+        method=None,
+        verdict=verdict,
+        assumptions=list(question.assumptions),
+        _record=Record(question, [], None),
+    )
+    if guess is None:
+        early = obstacle and obstacle.startswith("Stopped")
+        return replace(result, notes=["There is no estimate yet."] * bool(early) + [obstacle or ""])
+    estimate, goal, obstacle = (
+        guess.estimate,
+        Goal(options.rtol, options.atol),
+        obstacle or guess.obstacle,
+    )
+    result = replace(result, rigor="estimate", estimate=estimate, witnesses=guess.witnesses)
+    ends, is_wide = (estimate.minimum, estimate.maximum), False
+    if guess.bounds:
+        bounds = printable_ends(*guess.bounds)
+        if options.limit:
+            limit = value_of(options.limit)
+            verdict = (
+                "safe" if bounds[1] <= limit.lo else "unsafe" if bounds[0] > limit.hi else verdict
+            )
+        result = replace(
+            result,
+            rigor="statistical",
+            minimum=bounds,
+            maximum=bounds,
+            cdf=guess.cdf,
+            confidence=options.confidence,
+            verdict=verdict,
+        )
+        is_wide = any(goal.unmet(bounds, bounds)) and verdict not in ("safe", "unsafe")
+    elif estimate.standard_error is not None:
+        is_wide = not 2 * estimate.standard_error <= goal.allowance(ends, ends) or not any(ends)
+    obstacle = obstacle or (_MORE_SAMPLES if is_wide else None)
+    return replace(
+        result,
+        status="budget" if obstacle else "converged",
+        notes=[*guess.notes, *filter(None, [obstacle])],
+    )
+
+
+def _account(ledger: Ledger, task: Task | None, goes_on: bool) -> list[str]:
+    """Of the points without a value, and of the calls that a journal spared."""
+    failures, notes = ledger.failures, list[str]()
+    if failures:
+        notes = [
+            f"{len(failures):,} of {ledger.used:,} calls failed.",
+            *map(str, failures[:_MOST_FAILURES]),
+        ]
+        notes += [f"{len(failures) - _MOST_FAILURES:,} more failed."] * (
+            len(failures) > _MOST_FAILURES
+        )
+    if task and task.response.undefined:
+        notes.append(task.response.undefined)
+    notes += [_AGAINST_SAFETY] * bool(notes and goes_on)
+    if spared := ledger.used - ledger.made:
+        notes.append(f"The journal had {spared:,} of the {ledger.used:,} calls.")
+    return notes

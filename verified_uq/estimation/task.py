@@ -1,0 +1,72 @@
+"""What every numeric solver is given, and what it gives back."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Floats
+from verified_uq.certified.anytime import Budget
+from verified_uq.errors import printable
+from verified_uq.estimation.response import Response
+from verified_uq.numeric.transform import Transform
+from verified_uq.options import Options
+from verified_uq.question import Question
+from verified_uq.result import Cdf, Enclosure, Estimate, Witnesses
+from verified_uq.simulators.calls import Ledger
+
+
+@dataclass(frozen=True)
+class Guess:
+    estimate: Estimate
+    notes: tuple[str, ...] = ()
+    obstacle: str | None = None  # why the solver has not met its own stopping rule
+    # These hold with the stated confidence, by a theorem about finite samples.
+    bounds: Enclosure | None = None
+    cdf: Cdf | None = None
+    witnesses: Witnesses | None = None
+
+
+Guesses: TypeAlias = Iterator[Guess]
+
+
+@dataclass(frozen=True)
+class Task:
+    question: Question
+    options: Options
+    budget: Budget
+    ledger: Ledger
+    response: Response
+
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.question)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self.options.seed)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether each point is a call of its own."""
+        return any(not box.runner.is_vectorised for box, _ in self.question.simulated.values())
+
+    @property
+    def points(self) -> int | None:
+        """How many the budget of calls allows in all."""
+        calls = self.options.calls
+        return calls and max(calls // max(len(self.question.simulated), 1), 1)
+
+    def places(self, least: Floats, greatest: Floats) -> tuple[str, ...]:
+        """A note on where the extremes were found."""
+
+        def text(values: Mapping[str, float]) -> str:
+            shown = [f"{name} = {value:.6g}" for name, value in values.items()]
+            return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+
+        first, second = (text(self.transform.values(own)) for own in (least, greatest))
+        return (
+            printable(f"The least was found at {first}, and the greatest at {second}."),
+        ) * bool(first)

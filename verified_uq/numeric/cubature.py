@@ -1,0 +1,44 @@
+"""Rules for a mean under independent normal scores."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from verified_uq.arithmetic.intervals import Floats
+
+REACH = math.sqrt(3)
+
+
+class Rule(NamedTuple):
+    scores: Floats
+    weights: Floats
+
+
+def unscented(count: int) -> Rule:
+    """Of degree 3: the centre, then each axis up, then each down."""
+    scores = REACH * np.concatenate([np.zeros((1, count)), np.eye(count), -np.eye(count)])
+    return Rule(scores, np.append(1 - count / 3, np.full(2 * count, 1 / 6)))
+
+
+def higher(count: int, axes: Sequence[int]) -> Rule:
+    """The unscented points, with five on each of `axes`, and four on each pair of those.
+
+    With all the axes its degree is 5, and 9 along each.
+    """
+    scores, weights = map(list, unscented(count))
+    nodes, shares = hermegauss(5)
+    unit, shares = np.eye(count), shares / shares.sum()
+    for axis in axes:
+        weights[0] += shares[2] - 2 / 3
+        weights[1 + axis] = weights[1 + count + axis] = -(len(axes) - 1) / 18
+        scores += [node * unit[axis] for node in np.delete(nodes, 2)]
+        weights += list(np.delete(shares, 2))
+    for a, b in combinations(axes, 2):
+        weights[0] += 1 / 9
+        scores += [REACH * (p * unit[a] + q * unit[b]) for p, q in product((1, -1), repeat=2)]
+        weights += [1 / 36] * 4
+    return Rule(np.reshape(scores, (len(weights), count)), np.array(weights))

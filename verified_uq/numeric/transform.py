@@ -1,0 +1,221 @@
+"""The isoprobabilistic map: from independent normal scores, and unknown constants, to inputs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from verified_uq.arithmetic.intervals import Floats
+from verified_uq.arithmetic.spans import Span
+from verified_uq.errors import SolveError
+from verified_uq.formulas import graph
+from verified_uq.formulas.constants import approximately, value_of
+from verified_uq.formulas.domain import Domain
+from verified_uq.formulas.floats import FloatProgram
+from verified_uq.formulas.graph import Node
+from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.moments import Moments
+from verified_uq.inputs.pbox import Branch, PBox
+from verified_uq.inputs.pieces import Curve, Weighted, support_of
+from verified_uq.numeric.quantiles import quantiles
+from verified_uq.question import Question
+
+_JOINT_CELLS = 1 << 20
+
+
+class Transform:
+    """A *setting* has a share from 0 to 1 for each of the `unknown` constants.
+
+    For a range, each input's place in its support is one of those, and nothing is random.
+    """
+
+    def __init__(self, question: Question) -> None:
+        self._inputs, self.direct = question.inputs, question.variables
+        self.random: list[str] = []
+        self.unknown: dict[str, tuple[Node, Node]] = {}
+        self._joints: dict[Joint, _Rosenblatt] = {}
+        self._supports: dict[str, Floats] = {}
+        for name in self.direct:
+            self._add(name, question.kind == "range")
+        self._ties = [
+            {name: {key: approximately(w) for key, w in row.items()} for name, row in rows.items()}
+            for copula in question.copulas
+            if not copula.is_unknown and len(rows := copula.factor(self.random)) > 1
+        ]
+        self._law = lru_cache(256)(self._member)
+
+    def _add(self, name: str, is_range: bool) -> None:
+        given = self._inputs[name]
+        if isinstance(given, Interval):
+            self.unknown[name] = given.lower, given.upper
+        elif is_range:
+            self.unknown[name], self._supports[name] = (
+                (graph.ZERO, graph.ONE),
+                _support(name, given),
+            )
+        elif isinstance(given, Joint):
+            if given not in self._joints:
+                self._joints[given] = _Rosenblatt(given)
+                self.random += given.support
+        else:
+            self.random.append(name)
+            own = given.parameters if isinstance(given, PBox) else {}
+            self.unknown |= {key: (side.lower, side.upper) for key, side in own.items()}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether normal scores give the inputs' own laws, up to rounding."""
+        return not self._joints
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether each score moves one input only."""
+        return not (self._joints or self._ties)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether no input jumps as its score moves."""
+        laws = (
+            self.law(n, np.full(len(self.unknown), 0.5))
+            for n in self.random
+            if not isinstance(self._inputs[n], Joint)
+        )
+        return all(
+            isinstance(p, Curve) and (p.half or len(own) == 1) for own in laws for _, p in own
+        )
+
+    def values(self, setting: Floats) -> dict[str, float]:
+        """Of the unknown constants."""
+        pairs = zip(self.unknown, setting.tolist(), strict=True)
+        found = {name: float(value_of(self._node(name, share)).lo) for name, share in pairs}
+        return found | {name: _within(own, found[name]) for name, own in self._supports.items()}
+
+    def _node(self, name: str, share: float) -> Node:
+        low, high = self.unknown[name]
+        return high if share >= 1 else low + (high - low) * Fraction(max(share, 0.0))
+
+    def parameters_of(self, name: str) -> list[int]:
+        """The places in a setting that an input's law depends on."""
+        given = self._inputs[name]
+        return [
+            k
+            for k, key in enumerate(self.unknown)
+            if isinstance(given, PBox) and key in given.parameters
+        ]
+
+    def law(self, name: str, setting: Floats) -> Sequence[Weighted]:
+        return self._law(name, tuple(setting[self.parameters_of(name)].tolist()))
+
+    def _member(self, name: str, shares: tuple[float, ...]) -> Sequence[Weighted]:
+        given, names = self._inputs[name], list(self.unknown)
+        if isinstance(given, Distribution):
+            return given.pieces
+        assert isinstance(given, PBox)
+        own = {
+            names[k]: self._node(names[k], share)
+            for k, share in zip(self.parameters_of(name), shares, strict=True)
+        }
+        meanings = {key: graph.substitute(given.meanings[key], own) for key in given.stated.names}
+        pieces: Sequence[Weighted] = given.stated.member(own | meanings, name).pieces
+        return pieces
+
+    def __call__(self, scores: Floats, setting: Floats) -> dict[str, Floats]:
+        """`scores` has a row for each point, and a column for each random input."""
+        from scipy.special import ndtr  # slow to import
+
+        own = dict(zip(self.random, scores.T, strict=True))
+        for rows in self._ties:
+            own |= {
+                name: sum((w * own[key] for key, w in row.items()), np.zeros(len(scores)))
+                for name, row in rows.items()
+            }
+        points = {name: np.full(len(scores), value) for name, value in self.values(setting).items()}
+        for joint, rosenblatt in self._joints.items():
+            points |= rosenblatt({name: ndtr(own.pop(name)) for name in joint.support})
+        return points | {
+            name: quantiles(self.law(name, setting), ndtr(z), ndtr(-z)) for name, z in own.items()
+        }
+
+
+def _support(name: str, given: object) -> Floats:
+    """Rows of ends, in rising order."""
+    given = given.family if isinstance(given, Envelope) else given
+    if isinstance(given, Joint):
+        spans = [given.support[name].span]
+    elif isinstance(given, Moments):
+        spans = [
+            Span(
+                value_of(c.low).lo if c.low else -math.inf,
+                value_of(c.high).hi if c.high else math.inf,
+            )
+            for c in given.cells
+            if approximately(c.mass[1]) > 0 or not given.is_focal
+        ]
+    elif isinstance(given, PBox):
+        domain = Domain({key: side.span for key, side in given.parameters.items()})
+        spans = [_reach(branch, domain) for branch in given.branches]
+    else:
+        assert isinstance(given, Distribution)
+        spans = [support_of([piece]) for piece in given.pieces]
+    if not all(span.bounded for span in spans):
+        raise SolveError(
+            f"The support of {name} is unbounded, so no search can cover it. Truncate it."
+        )
+    return np.array(sorted((float(span.lo), float(span.hi)) for span in spans))
+
+
+def _reach(branch: Branch, domain: Domain) -> Span:
+    piece = branch.piece
+    low, high = (piece.low, piece.high) if isinstance(piece, Curve) else (piece.value,) * 2
+    own, window = (
+        Span(domain.bounds(a).lo if a else -math.inf, domain.bounds(b).hi if b else math.inf)
+        for a, b in ((low, high), (branch.low, branch.high))
+    )
+    return own.meet(window)
+
+
+def _within(support: Floats, share: float) -> float:
+    """Each part of the support gets an equal part of the shares."""
+    index = min(int(share * len(support)), len(support) - 1)
+    (low, high), own = support[index].tolist(), share * len(support) - index
+    return float(high if own >= 1 else low + (high - low) * own)
+
+
+class _Rosenblatt:
+    """Each input of a joint density given those before it, on a grid of cells."""
+
+    def __init__(self, joint: Joint) -> None:
+        self._count = max(int(_JOINT_CELLS ** (1 / len(joint.support))), 2)
+        self._ends = {name: side.span.doubles() for name, side in joint.support.items()}
+        middles = (
+            (np.arange(self._count) + 0.5) / self._count * (hi - lo) + lo
+            for lo, hi in self._ends.values()
+        )
+        grid = dict(zip(self._ends, np.meshgrid(*middles, indexing="ij", sparse=True), strict=True))
+        density = np.nan_to_num(FloatProgram([joint.density])(grid)[0]).clip(0)
+        self._running = np.cumsum(
+            np.append(0.0, np.broadcast_to(density, [self._count] * len(grid)))
+        )
+
+    def __call__(self, levels: Mapping[str, Floats]) -> dict[str, Floats]:
+        points, stride = {}, len(self._running) - 1
+        start = np.zeros(len(next(iter(levels.values()))), dtype=np.int64)
+        for name, (lo, hi) in self._ends.items():
+            before, after = self._running[start], self._running[start + stride]
+            target, stride = (
+                before + levels[name].clip(1e-12, 1 - 1e-12) * (after - before),
+                stride // self._count,
+            )
+            cell = ((np.searchsorted(self._running, target, "right") - 1 - start) // stride).clip(
+                0, self._count - 1
+            )
+            start = start + cell * stride
+            before, after = self._running[start], self._running[start + stride]
+            share = ((target - before) / (after - before + 1e-300)).clip(0, 1)
+            points[name] = lo + (hi - lo) * (cell + share) / self._count
+        return points

@@ -1,0 +1,1 @@
+"""Models that are programs: calling them, anywhere, and remembering what they gave."""

@@ -1,0 +1,136 @@
+"""A model that can only be run."""
+
+import math
+import operator
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from verified_uq.errors import InputError, located, shown
+from verified_uq.formulas.constants import approximately
+from verified_uq.formulas.reading import infinite_sign, is_sympy, read_constant
+from verified_uq.simulators.commands import Command
+from verified_uq.simulators.functions import Function
+from verified_uq.simulators.runners import Runner
+from verified_uq.simulators.servers import Server
+
+Files = Iterable[str | os.PathLike[str]]
+
+
+def _through_sympy(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
+    def method(self: "BlackBox", *others: Any) -> Any:
+        operands = [self._sympy_(), *others]
+        return operation(*(operands[::-1] if reflected else operands))
+
+    return method
+
+
+class BlackBox:
+    """A function of a model's inputs, which it takes by name, as in `simulate(F=..., k=...)`.
+
+    It stands in formulas like a SymPy symbol, or under a name in a model's `outputs`. A function
+    that is `vectorized` takes and returns arrays. `timeout` is the seconds for one call. A journal
+    also watches `files` and `version` for changes.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any] | Runner,
+        *,
+        inputs: Sequence[Any] | None = None,
+        vectorized: bool = False,
+        timeout: float | None = None,
+        version: str | None = None,
+        files: Files = (),
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"{shown(function)} cannot be called. Give a function of the inputs.")
+        if not isinstance(vectorized, bool):
+            raise InputError(
+                f"vectorized: {shown(vectorized)} is not true or false. Give one, unquoted."
+            )
+        self.runner = function if isinstance(function, Runner) else Function(function, vectorized)
+        with located("inputs"):
+            self.inputs = (
+                None
+                if inputs is None
+                else _listed(inputs, lambda own: own.name if is_sympy(own) else own, str)
+            )
+        with located("files"):
+            self.files = [
+                Path(file).absolute() for file in _listed(files, lambda own: own, str | os.PathLike)
+            ]
+        with located("timeout"):
+            endless = timeout is None or infinite_sign(timeout) > 0
+            self.timeout = math.inf if endless else approximately(read_constant(timeout))
+            if self.timeout <= 0:
+                raise InputError(
+                    f"{shown(timeout)} is no time. Give a number of seconds above zero."
+                )
+        self.version = None if version is None else str(version)
+
+    @classmethod
+    def command(
+        cls, arguments: Sequence[Any], *, output: str | None = None, **options: Any
+    ) -> Self:
+        """A program, which runs in a new folder. `{F}` in an argument becomes the value of F.
+
+        It also gets all values as JSON, on its standard input and in `inputs.json`. Its result is
+        the last line that it prints, or that of the file `output`.
+        """
+        return cls(Command(arguments, Path.cwd(), output), **options)
+
+    @classmethod
+    def umbridge(
+        cls,
+        url: str,
+        *,
+        model: str | None = None,
+        config: Any = None,
+        output: int = 0,
+        **options: Any,
+    ) -> Self:
+        """A model on a UM-Bridge server, which takes the inputs in order."""
+        return cls(Server(url, model, config, output), **options)
+
+    def __repr__(self) -> str:
+        return (
+            f"BlackBox({', '.join(f'{key}={value!r}' for key, value in self.runner.table.items())})"
+        )
+
+    @cached_property
+    def _symbol(self) -> Any:
+        from verified_uq.simulators.symbols import symbol_for  # slow to import
+
+        return symbol_for(self, str(self.runner.table.get("python", "simulator")))
+
+    def _sympy_(self) -> Any:
+        return self._symbol
+
+    __add__, __radd__ = _through_sympy(operator.add), _through_sympy(operator.add, True)
+    __sub__, __rsub__ = _through_sympy(operator.sub), _through_sympy(operator.sub, True)
+    __mul__, __rmul__ = _through_sympy(operator.mul), _through_sympy(operator.mul, True)
+    __truediv__ = _through_sympy(operator.truediv)
+    __rtruediv__ = _through_sympy(operator.truediv, True)
+    __pow__, __rpow__ = _through_sympy(operator.pow), _through_sympy(operator.pow, True)
+    __neg__, __abs__ = _through_sympy(operator.neg), _through_sympy(operator.abs)
+    __lt__, __le__ = _through_sympy(operator.lt), _through_sympy(operator.le)
+    __gt__, __ge__ = _through_sympy(operator.gt), _through_sympy(operator.ge)
+
+
+def _listed(given: Any, read: Callable[[Any], Any], kind: Any) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f'{shown(given)} is not a list. Write ["a", "b"].')
+    entries = list(map(read, given))
+    for entry in entries:
+        if not isinstance(entry, kind):
+            raise InputError(f"{shown(entry)} is not a name. Put it in quotes.")
+    return entries
+
+
+def boxes_in(formula: Any) -> dict[str, BlackBox]:
+    """Those that stand in a SymPy expression, by their symbols' names."""
+    symbols = sorted(formula.free_symbols, key=str) if is_sympy(formula) else []
+    return {symbol.name: symbol.black_box for symbol in symbols if hasattr(symbol, "black_box")}
