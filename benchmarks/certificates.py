@@ -4,6 +4,8 @@ import sys
 import time
 from pathlib import Path
 
+from examples import APART
+
 import verified_uq as vuq
 from verified_uq.certificate import to_bytes
 
@@ -20,4 +22,4 @@ def main(studies):
 
 if __name__ == "__main__":
     examples = sorted((Path(__file__).parent.parent / "examples").glob("*.toml"))
-    main(list(map(Path, sys.argv[1:])) or examples)
+    main(list(map(Path, sys.argv[1:])) or [path for path in examples if path.stem not in APART])

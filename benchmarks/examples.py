@@ -6,9 +6,14 @@ import verified_uq as vuq
 from verified_uq.report.text import bounds_text
 
 
+APART = ("dome", "hypervelocity")  # a simulator, and a gap that no computing closes
+
+
 def main():
     print("| Example | Question | Bounds | Status | Boxes | Seconds |\n|---|---|---|---|--:|--:|")
     for path in sorted((Path(__file__).parent.parent / "examples").glob("*.toml")):
+        if path.stem in APART:
+            continue
         for name, r in vuq.load(path).run(rtol=1e-6).items():
             cells = (
                 path.stem,

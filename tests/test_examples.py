@@ -53,6 +53,7 @@ TRUTHS = {
         "variance": (0.0021932938978182722, 848101.318062642),
     },
 }
+APART = ("hypervelocity", "dome")  # they have tests of their own
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("proofs/*.md"))]
 
 
@@ -67,7 +68,7 @@ def test_the_impact_example_reaches_the_published_probability_and_bounds_it():
 
 @pytest.mark.parametrize(
     "path",
-    sorted(path for path in ROOT.glob("examples/*.toml") if path.stem != "hypervelocity"),
+    sorted(path for path in ROOT.glob("examples/*.toml") if path.stem not in APART),
     ids=lambda path: path.stem,
 )
 def test_examples_hold_their_answers_and_verify(path):
