@@ -4,9 +4,8 @@ import sys
 import time
 from pathlib import Path
 
-from examples import APART
-
 import verified_uq as vuq
+from examples import APART
 from verified_uq.certificate import to_bytes
 
 

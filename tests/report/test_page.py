@@ -8,7 +8,6 @@ import subprocess
 import sys
 from fractions import Fraction
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import sympy
@@ -17,6 +16,7 @@ import verified_uq as vuq
 from verified_uq.cli import main
 from verified_uq.report import illustrations
 from verified_uq.report.page import page_for
+from verified_uq.result import Estimate
 
 STUDY = """title = "<script>alert(1)</script>\\u202e"
 [inputs]
@@ -135,7 +135,7 @@ def test_an_estimate_is_never_dressed_as_a_guarantee():
         minimum=(0.1, 0.2),
         maximum=(0.3, 0.4),
         verdict="safe",
-        estimate=SimpleNamespace(minimum=0.15, maximum=0.35, method="new"),
+        estimate=Estimate(0.15, 0.35, "new"),
     )
     for page in (report(pf=result), result._repr_html_()):
         assert "roughly 0.15 to 0.35 estimate, no guarantee" in words(page)
@@ -177,16 +177,16 @@ def test_models_that_differ_are_stated_apart():
     assert re.search("Model 1, for a, c .* Model 2, for b .*Constant ?11 .*Constant ?22", text)
 
 
-def test_kinds_of_input_and_question_from_later_versions_are_shown():
+def test_the_problem_of_a_question_that_failed_is_shown():
     problem = {
-        "inputs": {"m": {"support": ["0", "10"], "cells": [{"mass": "0.7"}], "envelope": True}},
-        "constraints": [{"family": "gaussian"}],
+        "inputs": {"m": {"support": ["0", "10"], "cells": [{"mass": "0.7"}]}},
+        "constraints": [{"mean": "m", "within": ["1", "2"]}],
         "question": {"quantile": "m", "level": "0.99"},
     }
     failed = vuq.Result(status="error", rigor=None, method=None)
     text = words(page_for({"q": failed}, "Title", asked={"q": problem}).decode())
-    assert "support [0, 10], cells [(mass 0.7)], envelope True" in text
-    assert "constraints: [(family gaussian)]" in text
+    assert "support [0, 10], cells [(mass 0.7)]" in text
+    assert "The mean of m is in [1, 2]" in text
     assert "quantile of m, with level 0.99" in text
 
 

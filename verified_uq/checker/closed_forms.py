@@ -65,7 +65,7 @@ class ClosedForm:
         for g, k in monomial:
             inside = Monomial({(build("log", x), 1)}) if g is x else self._algebra.logarithms[g]
             ((random, power),) = (entry for entry in inside if entry[0].axes & x.axes)
-            require(power == 1, _NO_RULE)
+            require(power == 1 and random in parts, _NO_RULE)
             parts[random] += as_node({inside - {(random, 1)}: Fraction(k)})
         t, p = (as_node(self._algebra.expand(part)) for part in parts.values())
         return self._algebra.expand(
