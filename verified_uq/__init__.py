@@ -11,6 +11,7 @@ __all__ = [
     "CertificateError",
     "Constraint",
     "Copula",
+    "Data",
     "Discrete",
     "Exponential",
     "Gamma",
@@ -19,6 +20,7 @@ __all__ = [
     "Interval",
     "Joint",
     "LogNormal",
+    "MaximumEntropy",
     "Mixture",
     "Model",
     "Moments",
@@ -32,6 +34,9 @@ __all__ = [
     "load",
     "plot_cdf",
     "plot_convergence",
+    "plot_density",
+    "plot_fit",
+    "plot_indices",
     "plot_outlook",
     "plot_paving",
     "plot_profile",
@@ -42,6 +47,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from verified_uq.checker import CertificateError, verify
+    from verified_uq.data.data import Data
+    from verified_uq.data.entropy import MaximumEntropy
     from verified_uq.errors import InputError
     from verified_uq.inputs.constraint import Constraint
     from verified_uq.inputs.copula import Copula
@@ -67,6 +74,7 @@ if TYPE_CHECKING:
     from verified_uq.report.law_plots import plot_outlook, plot_witnesses
     from verified_uq.report.page import write_report
     from verified_uq.report.plots import plot_convergence, plot_paving, plot_profile
+    from verified_uq.report.sensitivity_plots import plot_density, plot_fit, plot_indices
     from verified_uq.result import Result
     from verified_uq.simulators.black_box import BlackBox
     from verified_uq.study import load
@@ -76,6 +84,8 @@ _HOMES = {
     "CertificateError": "checker",
     "Constraint": "inputs.constraint",
     "Copula": "inputs.copula",
+    "Data": "data.data",
+    "MaximumEntropy": "data.entropy",
     "InputError": "errors",
     "Interval": "inputs.interval",
     "Joint": "inputs.joint",
@@ -87,6 +97,9 @@ _HOMES = {
     "verify": "checker",
     "plot_cdf": "report.cdf",
     "plot_convergence": "report.plots",
+    "plot_density": "report.sensitivity_plots",
+    "plot_fit": "report.sensitivity_plots",
+    "plot_indices": "report.sensitivity_plots",
     "plot_outlook": "report.law_plots",
     "plot_witnesses": "report.law_plots",
     "plot_paving": "report.plots",

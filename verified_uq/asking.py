@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from verified_uq.arithmetic.jit import compile_kernels
+from verified_uq.data.confidence import with_confidence
+from verified_uq.errors import InputError, located
 from verified_uq.estimation.beside import with_estimate
 from verified_uq.estimation.running import estimate
 from verified_uq.options import NUMERIC_METHODS, Options
@@ -10,6 +12,9 @@ from verified_uq.pitfalls import Checks, has_pitfalls
 from verified_uq.planner import INTERRUPTED, answer
 from verified_uq.question import Question
 from verified_uq.result import Result
+from verified_uq.sensitivity.pinning import with_pinning
+from verified_uq.sensitivity.routes import answer_sensitivity, check_sensitivity
+from verified_uq.surrogates.carrying import with_surrogates
 from verified_uq.thresholds.cdf import answer_cdf
 from verified_uq.thresholds.quantile import answer_quantile
 
@@ -22,7 +27,34 @@ def solve(question: Question, options: Options, spent: float = 0.0) -> Result:
     return route(question, options, spent)
 
 
+def check(question: Question, options: Options) -> None:
+    """Refuses options and inputs that do not suit the kind of question."""
+    if question.kind in ("sobol", "derivatives"):
+        with located(question.kind):
+            check_sensitivity(question, options.limit)
+    if options.pinning and question.kind in ("cdf", "sobol", "derivatives"):
+        raise InputError(f"pinning: {question.kind} has no one width. Remove it.")
+
+
 def ask(question: Question, options: Options) -> Result:
+    check(question, options)
+    return (
+        with_pinning(question, options, _weakened)
+        if options.pinning
+        else _weakened(question, options)
+    )
+
+
+def _weakened(question: Question, options: Options) -> Result:
+    """No result is more rigorous than the data and the surrogates behind it."""
+    if progress := options.progress:
+        options = replace(options, progress=lambda own: progress(with_confidence(question, own)))
+    return with_confidence(question, with_surrogates(question, options, _as_stated))
+
+
+def _as_stated(question: Question, options: Options) -> Result:
+    if question.kind in ("sobol", "derivatives"):
+        return answer_sensitivity(question, options)
     result = _with_warnings(question, options)
     return with_estimate(question, options, result) if result.rigor == "certified" else result
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from verified_uq.certified.density import check_density
+from verified_uq.data.fitting import fitted
 from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
@@ -19,8 +20,10 @@ from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
-from verified_uq.question import Input, Question, Simulated
-from verified_uq.simulators.black_box import BlackBox, boxes_in
+from verified_uq.question import Input, Question, Simulated, StandIn
+from verified_uq.simulators.black_box import BlackBox
+from verified_uq.simulators.standing import Standing, standing_in
+from verified_uq.surrogates.surrogate import Surrogate
 
 
 class Declarations:
@@ -39,9 +42,15 @@ class Declarations:
         self._uses: dict[str, set[str]] = {}  # what a law's parameters, or a black box, name
         self._boxes: dict[str, tuple[BlackBox, list[str]]] = {}  # with the names that each takes
         self.outputs: dict[str, object] = {}
+        self.surrogates: dict[str, StandIn] = {}
+        stated = {getattr(key, "name", key): given for key, given in entries("inputs", inputs)}
+        self.fits, copulas = fitted(
+            stated, list(copula) if isinstance(copula, Iterable) else [copula]
+        )
         for key, given in entries("inputs", inputs):
             with located(f"inputs.{printable(str(key))}"):
-                self._add_input(self._new_name(key), given)
+                name = self._new_name(key)
+                self._add_input(name, self.fits[name].law if name in self.fits else given)
         joints = list(joint) if isinstance(joint, Iterable) else [joint]
         for index, entry in enumerate(joints, start=1):
             with located(f"joint[{index}]"):
@@ -53,7 +62,7 @@ class Declarations:
                     self._add_input(self._new_name(name), entry)
         self._bind_laws()
         self._copulas: list[Copula] = []
-        for index, tie in enumerate(copula if isinstance(copula, Iterable) else [copula], start=1):
+        for index, tie in enumerate(copulas, start=1):
             with located(f"copula[{index}]"):
                 self._add_copula(tie)
         self._add_outputs(outputs)
@@ -109,6 +118,7 @@ class Declarations:
             "inputs": {name: table for name, table in self._tables.items() if name in names},
             "joint": [joint.table for joint in joints],
             "outputs": {name: self._text(f) for name, f in self.outputs.items() if name in names}
+            | {name: own.with_error for name, own in self.surrogates.items() if name in names}
             | {name: box.runner.table for name, (box, _) in self._boxes.items() if name in names},
         }
 
@@ -140,6 +150,17 @@ class Declarations:
             f"{name} is a black box: nothing is known of it but its values where it was run."
             for name in simulated
         ]
+        fits = {name: fit for name, fit in self.fits.items() if name in names}
+        assumptions += [f"{name} {fit.description}" for name, fit in fits.items()]
+        assumptions += [
+            f"{', '.join(own.inputs)} have a Gaussian copula, which is fitted to their data."
+            for own in self.tying(names)
+            if kind != "range"
+            and own.inputs[0] in self.fits
+            and self.fits[own.inputs[0]].correlation
+        ]
+        surrogates = {name: own for name, own in self.surrogates.items() if name in names}
+        assumptions += [own.source._assumption(name) for name, own in surrogates.items()]
         problem = self._problem(names, constraints) | {"question": {kind: self._text(formula)}}
         return Question(
             kind,
@@ -151,6 +172,8 @@ class Declarations:
             copulas=self._copulas,
             constraints=known,
             simulated=simulated,
+            fits=fits,
+            surrogates=surrogates,
         )
 
     def _simulated(self, names: Collection[str]) -> dict[str, Simulated]:
@@ -163,18 +186,34 @@ class Declarations:
         }
 
     def _with_boxes(self, formula: object, known: Collection[str]) -> object:
-        """Declares the black boxes that stand in it as symbols."""
-        formula = formula._sympy_() if isinstance(formula, BlackBox) else formula
-        for name, box in boxes_in(formula).items():
-            if self._boxes.get(name, (None,))[0] is not box:
-                with located(printable(name)):
-                    self._add_box(name, box, known)
+        """Declares the black boxes and surrogates that stand in it as symbols."""
+        formula = formula._sympy_() if isinstance(formula, Standing) else formula
+        for name, own in standing_in(formula).items():
+            with located(printable(name)):
+                if isinstance(own, Surrogate) and name not in self.surrogates:
+                    self._add_surrogate(name, own)
+                elif isinstance(own, BlackBox) and self._boxes.get(name, (None,))[0] is not own:
+                    self._add_box(name, own, known)
         return formula
+
+    def _add_surrogate(self, name: str, surrogate: Surrogate) -> None:
+        """A bounded error is one more input, which is added to the polynomial."""
+        for own in (own for own in surrogate.inputs if own not in self.meanings):
+            raise unknown("input of the surrogate", own, self.meanings)
+        polynomial, error = surrogate._polynomial(self._resolve), f"{name}.error"
+        self.meanings[name], self._uses[name] = polynomial, set(surrogate.inputs)
+        if bound := surrogate._bound:
+            if error in self.meanings:
+                raise InputError(f"{shown(error)} is defined twice. Rename one of them.")
+            self._add_input(error, Interval(-bound, bound))
+            self.meanings[name] += self.meanings[error]
+            self._uses[name].add(error)
+        self.surrogates[name] = StandIn(polynomial, surrogate.text, bool(bound), error, surrogate)
 
     def _add_box(self, name: str, box: BlackBox, known: Collection[str]) -> None:
         needed, named, takes_any = box.runner.parameters()
         inputs = [
-            *self._tables,
+            *(n for n in self._tables if n.removesuffix(".error") not in self.surrogates),
             *(n for n, given in self.inputs.items() if isinstance(given, Joint)),
         ]
         takes = box.inputs
@@ -194,7 +233,9 @@ class Declarations:
         self.meanings[name] = graph.variable(name)
 
     def _read(self, formula: object) -> Node:
-        return read_formula(formula, self._resolve)
+        return read_formula(
+            formula._sympy_() if isinstance(formula, Standing) else formula, self._resolve
+        )
 
     def _resolve(self, name: str) -> Node:
         if name not in self.meanings:
@@ -251,10 +292,15 @@ class Declarations:
                 raise InputError(
                     "a black box cannot be constrained. Write a formula, or remove it."
                 )
-            formula = self._read(constraint.mean)
+            if any(f"{name}.error" in self.reached_from(stated) for name in self.surrogates):
+                raise InputError(
+                    "a surrogate with a bounded error cannot be constrained. Constrain its text, "
+                    "and widen the ends by that error."
+                )
+            formula = self._read(stated)
             if formula.is_event:
                 raise InputError("it is an event. For its probability, write 1 if ... else 0.")
-            if not self._left_open(self.reached_from(constraint.mean)):
+            if not self._left_open(self.reached_from(stated)):
                 raise InputError(
                     "the laws of its inputs are known, so there is nothing to narrow. "
                     "Remove it, or state an input as a moment set."
@@ -303,6 +349,8 @@ class Declarations:
             with located(f"outputs.{name}"):
                 if isinstance(formula, BlackBox):
                     self._add_box(name, formula, known)
+                elif isinstance(formula, Surrogate):
+                    self._add_surrogate(name, formula)
                 else:
                     self.outputs[name] = self._with_boxes(formula, [n for n in known if n != name])
         uses = {name: _names_in(formula) for name, formula in self.outputs.items()}
@@ -358,6 +406,7 @@ def entries(what: str, table: Mapping[Any, object] | None) -> Iterable[tuple[Any
 
 
 def _names_in(formula: Any) -> list[str]:
+    formula = formula._sympy_() if isinstance(formula, Standing) else formula
     if is_sympy(formula):
         return sorted(symbol.name for symbol in formula.free_symbols)
     return names_in(formula) if isinstance(formula, str) else []

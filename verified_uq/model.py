@@ -10,12 +10,14 @@ from verified_uq.certified.bernstein_range import whole_form, why_not_bernstein
 from verified_uq.certified.paving import Paving, pave
 from verified_uq.certified.weighing import weigh
 from verified_uq.declarations import Declarations, entries
-from verified_uq.errors import InputError, located, shown
+from verified_uq.errors import InputError, located, shown, unknown
+from verified_uq.formulas.parser import quoted
 from verified_uq.inputs.constraint import Constraint
 from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Discrete
 from verified_uq.inputs.envelope import Envelope
-from verified_uq.inputs.interval import read_interval
+from verified_uq.inputs.fit import Fit
+from verified_uq.inputs.interval import read_interval, read_list
 from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
@@ -24,18 +26,20 @@ from verified_uq.outlook import CELLS, ORDERS, ROW_OPTIONS, Outlook, outlook
 from verified_uq.planner import working
 from verified_uq.question import Input, raised
 from verified_uq.result import Result
-from verified_uq.thresholds.settings import read_settings, with_settings
+from verified_uq.surrogates.building import built, from_runs
+from verified_uq.surrogates.surrogate import Convergence, Surrogate
+from verified_uq.thresholds.settings import read_settings, with_groups, with_settings
 
 
 class Model:
-    """Inputs by name or SymPy symbol: constants, `Interval`s, `Moments` or distributions.
+    """Inputs by name or SymPy symbol: constants, `Interval`s, `Moments`, distributions or `Data`.
 
     `joint` and `copula` declare dependent inputs; all others are independent. `outputs` names
     formulas, which questions and other outputs may then use. `constraints` bound their means.
 
     Every question takes a formula as text or as a SymPy expression, and the options `rtol`, `atol`,
-    `seconds`, `memory`, `limit`, `method`, `seed`, `workers` and `progress`. Its result holds
-    whenever it stops; a small budget can leave the bounds wide, but never wrong.
+    `seconds`, `memory`, `limit`, `method`, `seed`, `pinning`, `workers` and `progress`. Its result
+    holds whenever it stops; a small budget can leave the bounds wide, but never wrong.
 
     A `BlackBox` may stand in a formula, and then nothing is proved. Numeric solvers also take
     `calls`, `confidence`, `degree`, `executor` and `journal`.
@@ -85,6 +89,78 @@ class Model:
             with_settings(self._declared.question("cdf", formula), settings), Options.read(options)
         )
 
+    def sobol(self, formula: object, groups: object = None, **options: Unpack[Keywords]) -> Result:
+        """First-order and total `indices` of each random input, and of each of the named `groups`.
+
+        The result's bounds are those of the variance that they share.
+        """
+        question = self._declared.question("sobol", formula)
+        return ask(with_groups(question, groups), Options.read(options))
+
+    def derivatives(self, formula: object, **options: Unpack[Keywords]) -> Result:
+        """In `indices`, those of the mean and of the variance by each parameter of the laws.
+
+        The result's bounds are those of the mean.
+        """
+        return self._ask("derivatives", formula, options)
+
+    def surrogate(
+        self,
+        formula: object,
+        *,
+        order: int | None = None,
+        design: str | None = None,
+        nodes: int | None = None,
+        projection: str | None = None,
+        **options: Unpack[Keywords],
+    ) -> Surrogate:
+        """A polynomial chaos expansion of a black box or a formula.
+
+        `design` is "tensor", with so many `nodes` along each input, "sparse" or "regression".
+        Without an `order`, regression takes ever more calls until it meets the tolerance.
+        """
+        question = self._declared.question("mean", formula)
+        return built(question, Options.read(options), order, design, nodes, projection)
+
+    def surrogate_from(
+        self,
+        runs: object,
+        column: str,
+        *,
+        inputs: Iterable[Any] | None = None,
+        order: int | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+    ) -> Surrogate:
+        """By sparse regression on `runs`, a table or a file with the output in `column`.
+
+        It has a column for each of `inputs`, which by default are all that are uncertain.
+        """
+        known = [name for name in self._declared.inputs if "." not in name]
+        with located("inputs"):
+            names = (
+                known
+                if inputs is None
+                else list(map(read_name, read_list(inputs, 'Write ["x", "y"].')))
+            )
+            for name in (name for name in names if name not in self._declared.inputs):
+                raise unknown("uncertain input", name, known)
+        question = self._declared.question("mean", " + ".join(map(quoted, names)) or "0")
+        return from_runs(question, runs, column, order, sheet=sheet, decimal=decimal)
+
+    def convergence(
+        self, formula: object, orders: Iterable[int] = (1, 2, 3, 4, 5), **options: Any
+    ) -> Convergence:
+        """A surrogate of each order, with the options of `surrogate`. It prints as a table."""
+        with located("orders"):
+            orders = read_list(orders, "Write [1, 2, 3].")
+        return Convergence(self.surrogate(formula, order=order, **options) for order in orders)
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        """What was made of each input that is `Data` or a `MaximumEntropy` law."""
+        return dict(self._declared.fits)
+
     def what_to_measure(
         self,
         event: object,
@@ -116,8 +192,8 @@ class Model:
         Splitting goes on until the undecided boxes weigh about `undecided` or less.
         """
         question = self._declared.question("probability", event)
-        if question.simulated:
-            raise InputError("a black box cannot be paved. Ask for the probability.")
+        if question.simulated or question.surrogates:
+            raise InputError("a black box or a surrogate cannot be paved. Ask for the probability.")
         self._refuse_pboxes(question.formula.inputs)
         if not question.formula.inputs:
             raise InputError(f"{shown(event)} has no uncertain input. Ask for its probability.")

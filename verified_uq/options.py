@@ -13,11 +13,13 @@ from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.reading import infinite_sign, read_constant
+from verified_uq.inputs.interval import read_chance
 from verified_uq.result import Result
 
 NUMERIC_METHODS = (
     *("bgo", "unscented", "monte_carlo", "latin_hypercube", "sobol_points", "subset"),
     *("vertex", "double_loop", "canonical_moments"),
+    *("chaos", "finite_difference", "score", "pathwise"),
 )
 METHODS = (
     "auto",
@@ -46,6 +48,7 @@ class Keywords(TypedDict, total=False):
     calls: int | None
     confidence: float | None
     degree: int | None
+    pinning: bool | None
     executor: Executor | None
     journal: str | os.PathLike[str] | None
     workers: int | None
@@ -66,6 +69,7 @@ class Options:
     degree: int | None = None
     executor: Executor | None = None
     journal: Path | None = None
+    pinning: bool = False
     is_timed: bool = False  # `seconds` was given, and so binds a black box too
     workers: int | None = None
     progress: Callable[[Result], None] | None = None
@@ -132,15 +136,15 @@ def _calls(value: object) -> int:
     return int(count)
 
 
-def _confidence(value: object) -> float:
-    if (level := read_constant(value).rational) is None or not 0 < float(level) < 1:
-        raise InputError(f"{shown(value)} is not strictly between 0 and 1. Give one such as 0.95.")
-    return float(level)
-
-
 def _degree(value: object) -> object:
     if not isinstance(value, numbers.Integral) or value not in (3, 5):
         raise InputError(f"{shown(value)} is the degree of no rule. Give 3 or 5.")
+    return value
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{shown(value)} is not true or false. Give one, unquoted.")
     return value
 
 
@@ -173,8 +177,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "method": _method,
     "seed": _seed,
     "calls": _calls,
-    "confidence": _confidence,
+    "confidence": read_chance,
     "degree": _degree,
+    "pinning": _flag,
     "executor": _executor,
     "journal": _journal,
     "workers": _workers,

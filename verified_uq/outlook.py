@@ -133,10 +133,10 @@ def outlook(
 ) -> Outlook:
     """`options` are for each row."""
     sets = {n: given for n in question.named if isinstance(given := question.inputs[n], Moments)}
-    if not sets or question.simulated or question.kind in ("range", "cdf"):
+    if not sets or question.simulated or question.surrogates or question.kind in ("range", "cdf"):
         raise InputError(
             "there is nothing to forecast. Ask for a probability, a moment or a quantile that "
-            "depends on a moment set, and on no black box."
+            "depends on a moment set, and on no black box or surrogate."
         )
     plans = list(
         product(

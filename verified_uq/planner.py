@@ -131,6 +131,11 @@ def _digits(progress: Progress, goal: Goal) -> tuple[str, str] | None:
     return exact_text(value.lo, count, False), exact_text(value.hi, count, True)
 
 
+def verdict_on(lower: float, upper: float, limit: Node | None) -> Verdict | None:
+    found = Progress((lower, upper), (lower, upper))
+    return _verdict(found, Goal(0, 0), value_of(limit)) if limit else None
+
+
 def _verdict(progress: Progress, goal: Goal, limit: Span) -> Verdict:
     lower, upper = printable_ends(progress.minimum[0], progress.maximum[1])
     bounds = Span.between(lower, upper) if progress.exact is None else Span.at(progress.exact)

@@ -5,21 +5,33 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
-from verified_uq.errors import InputError, shown
+from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.formulas.graph import Node
+from verified_uq.formulas.parser import quoted
 from verified_uq.inputs.constraint import KnownMean
 from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
-from verified_uq.inputs.interval import Interval
-from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.fit import Fit
+from verified_uq.inputs.interval import Interval, read_list
+from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Plain
 from verified_uq.simulators.black_box import BlackBox
 
 Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments | Envelope
-KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
+KINDS = (
+    "range",
+    "probability",
+    "mean",
+    "variance",
+    "std",
+    "quantile",
+    "cdf",
+    "sobol",
+    "derivatives",
+)
 
 
 class Simulated(NamedTuple):
@@ -27,6 +39,20 @@ class Simulated(NamedTuple):
 
     box: BlackBox
     arguments: Mapping[str, Node]
+
+
+class StandIn(NamedTuple):
+    """A surrogate. With a bound on its error, the input `error` is added to its polynomial."""
+
+    polynomial: Node
+    text: str
+    is_bounded: bool
+    error: str
+    source: Any  # the `Surrogate`; while it lives, no other takes its name
+
+    @property
+    def with_error(self) -> str:
+        return self.text + f" + {quoted(self.error)}" * self.is_bounded
 
 
 @dataclass(frozen=True)
@@ -43,6 +69,25 @@ class Question:
     constraints: Sequence[KnownMean] = ()  # those that can change the answer
     # Each stands in formulas as a variable, after those that it needs. Then nothing can be proved.
     simulated: Mapping[str, Simulated] = field(default_factory=dict)
+    fits: Mapping[str, Fit] = field(default_factory=dict)  # of the inputs that it uses
+    surrogates: Mapping[str, StandIn] = field(default_factory=dict)
+
+    @property
+    def random(self) -> list[str]:
+        """Those of its inputs that have a law, or a family of them."""
+        used = {*self.named, *self.variables}
+        return [
+            n
+            for n, own in self.inputs.items()
+            if n in used and isinstance(own, Distribution | PBox | Joint)
+        ]
+
+    def sobol_groups(self) -> dict[str, list[str]]:
+        """Each random input alone, and then the groups that were asked for."""
+        return {
+            **{name: [name] for name in self.random},
+            **self.problem["question"].get("groups", {}),
+        }
 
     @property
     def variables(self) -> list[str]:
@@ -84,3 +129,19 @@ def raised(mean: Question, order: object) -> Question:
     text = f"({mean.problem['question']['mean']})**{order}"
     problem = {**mean.problem, "question": {"mean": text}}
     return replace(mean, formula=mean.formula ** int(order), problem=problem)
+
+
+def read_groups(given: object, inputs: Mapping[str, Input]) -> dict[str, list[str]]:
+    """Named sets of random inputs."""
+    if not isinstance(given, Mapping | None):
+        raise InputError('groups: it is not a table. Name each, as in { loads = ["F", "G"] }.')
+    random = [name for name, own in inputs.items() if isinstance(own, Distribution | PBox | Joint)]
+    groups = {}
+    for key, members in (given or {}).items():
+        with located(f"groups.{printable(str(key))}"):
+            if (name := read_name(key)) in inputs:
+                raise InputError("an input has that name. Rename the group.")
+            groups[name] = list(map(read_name, read_list(members, 'Write ["x", "y"].')))
+            for member in (member for member in groups[name] if member not in random):
+                raise unknown("random input", member, random)
+    return groups

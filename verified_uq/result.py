@@ -14,6 +14,7 @@ Rigor: TypeAlias = Literal["exact", "certified", "statistical", "estimate"]
 Verdict: TypeAlias = Literal["safe", "unsafe", "undecided"]
 Enclosure: TypeAlias = tuple[float, float]
 Box: TypeAlias = dict[str, Enclosure]
+Indices: TypeAlias = dict[str, dict[str, Enclosure]]  # by kind, and by input or parameter
 
 Certificate: TypeAlias = dict[str, Any]
 
@@ -55,6 +56,7 @@ class Estimate(NamedTuple):
     method: str
     standard_error: float | None = None  # from sampling; the greater, if the two ends differ
     cdf: Cdf | None = None
+    indices: Indices | None = None  # the least and the greatest, over the unknown constants
 
 
 class Record:
@@ -106,6 +108,8 @@ class Result:
     seconds: float = field(default=0.0, compare=False)
     cdf: Cdf | None = None
     witnesses: Witnesses | None = None
+    indices: Indices | None = None
+    exact_indices: dict[str, dict[str, Any]] | None = None
     _record: Record | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -125,9 +129,16 @@ class Result:
         """The result as it stands in `vuq run --json`."""
         table = {name: _plain(getattr(self, name)) for name in _KEYS}
         table |= {
-            name: _plain(own) for name in ("cdf", "witnesses") if (own := getattr(self, name))
+            name: _plain(own)
+            for name in ("cdf", "witnesses", "indices")
+            if (own := getattr(self, name))
         }
         table["exact"] = None if self.exact is None else str(self.exact)
+        if self.exact_indices:
+            forms = self.exact_indices.items()
+            table["exact_indices"] = {
+                kind: {n: str(f) for n, f in own.items()} for kind, own in forms
+            }
         return table | ({"digits": list(self.digits)} if self.digits else {})
 
     def _repr_html_(self) -> str:

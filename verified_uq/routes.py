@@ -22,6 +22,7 @@ from verified_uq.certified.subdivision import subdivision_steps
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.algebra import NoClosedForm
 from verified_uq.formulas.analysis import analyse
+from verified_uq.formulas.graph import Node
 from verified_uq.ouq.choice import METHODS, imprecise_steps, over_supports
 from verified_uq.question import Question
 from verified_uq.structure.choice import structural_solvers
@@ -50,6 +51,16 @@ def solver_for_parts(budget: Budget) -> Solver:
         return _first_of(_FOR_PARTS, part, goal, budget)[1]
 
     return solve
+
+
+def closed_form_of(question: Question, budget: Budget) -> Node | None:
+    """Of a mean or a variance, as a formula in the unknown constants, if a rule gives one."""
+    restatement = Restatement(question, Resolution.for_tolerance(1.0), budget, pboxes=False)
+    try:
+        plain = restatement.applied(question)
+        return find_closed_form(plain, Space(plain.formula, plain.inputs, weighted=True), budget)
+    except (NoClosedForm, InputError):
+        return None
 
 
 def _first_of(

@@ -18,7 +18,9 @@ from verified_uq.checker.monotone import prove_by_extreme_laws
 from verified_uq.checker.parts import Check, prove_by_parts
 from verified_uq.checker.problem import Problem
 from verified_uq.checker.relaxation import prove_by_relaxation
+from verified_uq.checker.sensitivities import prove_derivatives, prove_spread
 from verified_uq.checker.slices import Resolution
+from verified_uq.checker.sobol import prove_sobol
 from verified_uq.checker.thresholds import prove_by_thresholds
 from verified_uq.checker.wording import printable, statement
 
@@ -34,7 +36,7 @@ _IMPRECISE = {
 _HINTS = (
     *("steps", "order", "precision", "defined", "minimum", "maximum", "bernstein", "cells"),
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
-    *("decomposition", "resolution", "split", *_IMPRECISE),
+    *("decomposition", "resolution", "split", "sobol", "derivatives", "spread", *_IMPRECISE),
 )
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -75,10 +77,18 @@ def _checked(document: Any, study: Source | None) -> str:
         Problem(document["problem"], order, resolution=resolution),
         read_claim(document["claim"]),
     )
-    name = study is not None and match_study(
-        problem, document.get("name"), study, "status" in document["claim"]
+    matched = (
+        ""
+        if study is None
+        else "\n"
+        + printable(
+            match_study(problem, document.get("name"), study, "status" in document["claim"])
+        )
     )
     require(("cdf" in document["claim"]) == (problem.kind == "cdf"), "the claim is of another kind")
+
+    has_indices = problem.kind in ("sobol", "derivatives")
+    require(("indices" in document["claim"]) == has_indices, "the claim is of another kind")
 
     def nested(changes: Any, bounds: Any, hints: Any) -> None:
         WORK.get().boxes_left = SPARE_BOXES
@@ -86,7 +96,13 @@ def _checked(document: Any, study: Source | None) -> str:
             document | {"problem": problem.given | changes, "claim": bounds, "proof": hints}, None
         )
 
-    if problem.kind in ("quantile", "cdf"):
+    if problem.kind == "sobol":
+        prove_sobol(problem, claim, document["claim"], proof, nested)
+    elif problem.kind == "derivatives":
+        prove_derivatives(problem, claim, document["claim"], proof)
+    elif "error" in problem.settings:
+        prove_spread(problem, claim, document["claim"], proof, nested)
+    elif problem.kind in ("quantile", "cdf"):
         prove_by_thresholds(document, problem, claim, nested)
     elif "split" in proof:
         prove_by_parts(problem, claim, document["claim"], proof["split"], nested)
@@ -95,7 +111,6 @@ def _checked(document: Any, study: Source | None) -> str:
         _prove_imprecise(problem, claim, proof, nested)
     else:
         prove(problem, claim, document["claim"].get("status"), proof)
-    matched = "" if study is None else "\n" + printable(f"It is the question {name!r} of {study}.")
     return statement(problem, document["claim"], claim) + matched
 
 

@@ -42,7 +42,7 @@ POSSIBLE = {"probability": UNIT, "variance": NONNEGATIVE, "std": NONNEGATIVE}
 
 
 def read_claim(claim: Any) -> Interval:
-    table(claim, "the claim", ["lower", "upper"], ["exact", "status", "cdf"])
+    table(claim, "the claim", ["lower", "upper"], ["exact", "status", "cdf", "indices"])
     ends = claim["lower"], claim["upper"]
     bounds = read_interval(*ends)
     require(bounds.lo <= bounds.hi, "the claim is false: its lower bound is above its upper")

@@ -237,3 +237,12 @@ def parse(text: object, /, **meanings: Node) -> Node:
 
 def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
+
+
+def renamed(text: str, names: dict[str, str]) -> str:
+    """In brackets, with other names in place of these."""
+    pairs = itertools.pairwise(_tokens(text))
+    own = (
+        quoted(names[n]) if (n := _name(t)) in names and after != "(" else t for t, after in pairs
+    )
+    return f"({' '.join(own)})"

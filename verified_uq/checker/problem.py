@@ -29,8 +29,24 @@ from verified_uq.checker.moment_sets import as_supports, cells_of, is_moment_set
 from verified_uq.checker.pboxes import restated
 from verified_uq.checker.slices import Resolution
 
-KINDS = ("range", "probability", "mean", "variance", "std", "quantile", "cdf")
-SETTINGS = {"level": "quantile", "points": "cdf"}  # each with the kind that takes it
+KINDS = (
+    "range",
+    "probability",
+    "mean",
+    "variance",
+    "std",
+    "quantile",
+    "cdf",
+    "sobol",
+    "derivatives",
+)
+# Each with the kinds that take it.
+SETTINGS = {
+    "level": ["quantile"],
+    "points": ["cdf"],
+    "groups": ["sobol"],
+    "error": ["variance", "std"],
+}
 _LABELS = ("unit", "distribution", "envelope")
 SECTIONS = ("inputs", "joint", "copula", "outputs", "constraints")
 _HIDDEN = 2 * MOST_AXES  # beyond every input and every table
@@ -57,9 +73,9 @@ class Problem:
         kinds = [kind for kind in KINDS if kind in question]
         require(len(kinds) == 1, "the question does not ask for exactly one thing")
         self.kind, self.text, self.limit = kinds[0], question[kinds[0]], question.get("limit")
-        require(self.kind != "cdf" or self.limit is None, "a cdf has no limit")
+        require(self.kind not in KINDS[-3:] or self.limit is None, f"a {self.kind} has no limit")
         self.settings = {key: question[key] for key in SETTINGS if key in question}
-        require(all(SETTINGS[key] == self.kind for key in self.settings), "a key is out of place")
+        require(all(self.kind in SETTINGS[key] for key in self.settings), "a key is out of place")
         inputs, outputs = given.get("inputs", {}), given.get("outputs", {})
         joints = [
             table(j, "a joint", ["support", "density"])
@@ -99,15 +115,15 @@ class Problem:
         members = [name for matrix in self.copulas for name in matrix]
         grouped = [name for group in self.groups for name in group]
         alone = len({*members, *grouped}) == len(members) + len(grouped)
-        alone &= all(_is_law(inputs.get(n)) and not _is_envelope(inputs[n]) for n in members)
-        alone &= all(_is_law(inputs.get(n)) or is_moment_set(inputs.get(n)) for n in grouped)
+        alone &= all(is_law(inputs.get(n)) and not _is_envelope(inputs[n]) for n in members)
+        alone &= all(is_law(inputs.get(n)) or is_moment_set(inputs.get(n)) for n in grouped)
         require(alone, "a copula's input has no law of its own, or is in two copulas")
         self._scores: dict[str, Node] = {}
         for matrix in self.copulas if resolution and self.kind != "range" else ():
             self._scores |= scores(matrix, lambda name: self._law(name, [SCORE]))
         tied = {n: listed(ends, n, 2) for j in self.joints for n, ends in j["support"].items()}
         for name, entry in sorted(
-            (self.inputs | tied).items(), key=lambda e: (_is_law(e[1]) or e[0] in tied, e[0])
+            (self.inputs | tied).items(), key=lambda e: (is_law(e[1]) or e[0] in tied, e[0])
         ):
             if name in tied and self.kind != "range":
                 entry = {"distribution": "uniform", "lower": entry[0], "upper": entry[1]}
@@ -115,7 +131,7 @@ class Problem:
                 name, {"interval": entry} if name in tied and self.kind == "range" else entry
             )
             # An input has a value, whatever its formula looks like, so x - x is 0.
-            if _is_law(entry) and (node := self._meanings[name]).axes and not node.total:
+            if is_law(entry) and (node := self._meanings[name]).axes and not node.total:
                 self._hidden[index := _HIDDEN + len(self._hidden)] = node
                 self._meanings[name] = build("input", detail=index)
         parametric = (own for name, own in self.inputs.items() if name not in self.enveloped)
@@ -207,7 +223,7 @@ class Problem:
             self._meanings[name] = self._axis(name, [Piece(None, None)])
             self.enveloped.add(name)
             return
-        if not _is_law(entry):
+        if not is_law(entry):
             self._unknown(
                 name,
                 [entry] * 2
@@ -314,17 +330,18 @@ class Problem:
             "dependence": set(map(frozenset, self.groups)),
             "constraint": set(map(self.read, self.excesses)),
             "question": (self.kind, self.formula),
-            "level or grid": _essence(self.settings, parse),
+            "level or grid": _essence({**self.settings, "groups": []}, parse),
+            "group": self.settings.get("groups", {}),
             "limit": self.limit and parse(self.limit),
         }
 
 
-def _is_law(entry: Any) -> bool:
+def is_law(entry: Any) -> bool:
     return isinstance(entry, dict) and isinstance(entry.get("distribution"), str)
 
 
 def _is_envelope(entry: Any) -> bool:
-    return _is_law(entry) and entry.get("envelope") is True
+    return is_law(entry) and entry.get("envelope") is True
 
 
 def _excesses(constraint: Any) -> list[str]:
@@ -337,7 +354,7 @@ def _excesses(constraint: Any) -> list[str]:
 
 def _names(entry: Any) -> set[str]:
     """Those that a law's parameters use."""
-    if not _is_law(entry):
+    if not is_law(entry):
         return set()
     found, waiting = set(), [entry]
     while waiting:

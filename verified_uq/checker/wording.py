@@ -9,7 +9,14 @@ from verified_uq.checker.intervals import Interval
 from verified_uq.checker.moment_sets import is_moment_set
 from verified_uq.checker.problem import Problem
 
-_SUBJECTS = {"range": "the value", "std": "the standard deviation"}
+_SUBJECTS = {
+    "range": "the value",
+    "std": "the standard deviation",
+    "sobol": "the variance",
+    "derivatives": "the mean",
+}
+_INDICES = {"first": "first-order Sobol index of", "total": "total Sobol index of"}
+_INDICES |= {kind: f"derivative of the {kind} by" for kind in ("mean", "variance")}
 
 
 def printable(text: str) -> str:
@@ -73,6 +80,8 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     subject = f"{_SUBJECTS.get(problem.kind, 'the ' + problem.kind)} of {problem.text}"
     if "level" in problem.settings:
         subject += f" at level {problem.settings['level']}"
+    if "error" in problem.settings:
+        subject += f", and of anything that is within {problem.settings['error']} of that formula,"
     subject += " under all such laws" * problem.is_imprecise
     subject += " at each point below" * ("cdf" in claim)
     some = unknown and f", for some value of {unknown}"
@@ -96,6 +105,12 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     if grid := claim.get("cdf"):
         rows = zip(grid["points"], grid["lower"], grid["upper"], strict=True)
         found += [f"At {point} it lies in [{low}, {high}]." for point, low, high in rows]
+    for kind, own in claim.get("indices", {}).items():
+        for name, ends in own.items():
+            members = problem.settings.get("groups", {}).get(name, [name])
+            of = ", ".join(map(_name if problem.kind == "sobol" else ascii, members))
+            found.append(f"The {_INDICES[kind]} {of} lies in {_shown(ends)}.")
+    found += ["Indices hold wherever the variance is not zero."] * (problem.kind == "sobol")
     if problem.limit is not None:
         limit = constant(parse(problem.limit))
         verdict = (

@@ -27,7 +27,7 @@ def with_estimate(question: Question, options: Options, result: Result) -> Resul
     ):
         return result
     _load_libraries()
-    seconds = min(_LEAST_SECONDS + _SHARE * options.seconds, _MOST_SECONDS)
+    seconds = _seconds(options)
     chosen = Options(options.rtol, options.atol, seconds / 2, seed=options.seed)
     found = estimate(
         question,
@@ -52,6 +52,25 @@ def with_estimate(question: Question, options: Options, result: Result) -> Resul
     notes = [*result.notes, *[INTERRUPTED] * (INTERRUPTED in found.notes)]
     held = Estimate(low, high, guess.method, guess.standard_error)
     return replace(result, estimate=held, notes=notes, seconds=round(result.seconds + spent, 3))
+
+
+def with_estimated_indices(question: Question, options: Options, result: Result) -> Result:
+    widths = [hi - lo for own in (result.indices or {}).values() for lo, hi in own.values()]
+    if result.status != "budget" or INTERRUPTED in result.notes or max(widths, default=0) <= _WIDE:
+        return result
+    _load_libraries()
+    found = estimate(question, Options(seconds=_seconds(options), seed=options.seed))
+    notes = [*result.notes, *[INTERRUPTED] * (INTERRUPTED in found.notes)]
+    return replace(
+        result,
+        estimate=found.estimate,
+        notes=notes,
+        seconds=round(result.seconds + found.seconds, 3),
+    )
+
+
+def _seconds(options: Options) -> float:
+    return min(_LEAST_SECONDS + _SHARE * options.seconds, _MOST_SECONDS)
 
 
 def _load_libraries() -> None:

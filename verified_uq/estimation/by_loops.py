@@ -89,7 +89,7 @@ def _reliability(chance: float, margins: Floats) -> float:
     return score + math.asinh(min(beyond, 0.0) if chance < least else max(beyond, 0.0))
 
 
-def _settings(task: Task, method: str) -> Floats:
+def settings_for(task: Task, method: str) -> Floats:
     count, points = len(task.transform.unknown), task.points
     corners = (
         np.array(list(product((0.0, 1.0), repeat=count)))
@@ -110,7 +110,7 @@ def _settings(task: Task, method: str) -> Floats:
 
 def looped_steps(task: Task, design: str, method: str) -> Guesses:
     """The same samples at every corner of the unknown constants, or at random settings of them."""
-    settings, kind = _settings(task, method), task.question.kind
+    settings, kind = settings_for(task, method), task.question.kind
     size = (
         max(task.points // len(settings), 1)
         if task.points

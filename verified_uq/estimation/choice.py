@@ -1,10 +1,19 @@
 """Which numeric solver answers a question, or why one declines."""
 
 from verified_uq.errors import SolveError
+from verified_uq.estimation.by_chaos import chaos_steps
 from verified_uq.estimation.by_loops import MOST_VERTICES, looped_steps, searched_steps
 from verified_uq.estimation.by_rules import ByRule
 from verified_uq.estimation.by_samples import sampling_steps
 from verified_uq.estimation.by_search import METHOD, search_steps
+from verified_uq.estimation.by_sensitivity import (
+    FORMS,
+    SAMPLED,
+    derivative_steps,
+    may_jump,
+    sobol_by_chaos,
+    sobol_by_samples,
+)
 from verified_uq.estimation.task import Guesses, Task
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.moments import Moments
@@ -22,6 +31,8 @@ def choose(task: Task) -> tuple[str, Guesses]:
             f"The method {method} declines: it needs a formula, and this has a black box. "
             "Leave method out."
         )
+    if question.kind in ("sobol", "derivatives") or method in FORMS:
+        return _for_sensitivity(task)
     sets = any(isinstance(question.inputs[name], Moments | Envelope) for name in question.variables)
     if method == METHOD or (question.kind != "range" and (sets or question.is_imprecise())):
         reason = (
@@ -39,6 +50,21 @@ def choose(task: Task) -> tuple[str, Guesses]:
     if reason := _objection(task, method):
         raise SolveError(f"The method {method} declines: {reason}. Leave method out.")
     return method, _steps(task, method)
+
+
+def _for_sensitivity(task: Task) -> tuple[str, Guesses]:
+    method, kind, is_simulated = task.options.method, task.question.kind, task.question.simulated
+    if method == "auto":
+        smooth = "finite_difference" if may_jump(task) else "pathwise"
+        method = "chaos" if is_simulated else "sobol_points" if kind == "sobol" else smooth
+    reason = "it answers other questions"
+    if kind == "sobol" and method in ("chaos", *SAMPLED):
+        return method, sobol_by_chaos(task) if method == "chaos" else sobol_by_samples(task, method)
+    if method == "pathwise" and may_jump(task):
+        reason = "the formula has a choice, and paths miss a jump"
+    elif kind == "derivatives" and method in ("chaos", *FORMS):
+        return method, derivative_steps(task, method)
+    raise SolveError(f"The method {method} declines: {reason}. Leave method out.")
 
 
 def _suits_a_rule(task: Task) -> bool:
@@ -85,6 +111,8 @@ def _objection(task: Task, method: str) -> str | None:
         return (
             None if transform.is_smooth else "a discrete law or a mixture jumps between its points"
         )
+    if method == "chaos" and (transform.unknown or kind not in (*_MOMENTS, "quantile")):
+        return "it finds moments and quantiles of known laws; for more, make a surrogate"
     if method == "subset" and kind != "probability":
         return "it finds probabilities"
     return (
@@ -97,6 +125,8 @@ def _objection(task: Task, method: str) -> str | None:
 def _steps(task: Task, method: str) -> Guesses:
     if method in ("bgo", "unscented") and _suits_a_rule(task):
         return ByRule(task).steps(method)
+    if method == "chaos":
+        return chaos_steps(task)
     if method in ("vertex", "double_loop"):
         return looped_steps(task, "monte_carlo", method)
     if not task.transform.unknown:

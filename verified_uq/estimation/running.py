@@ -14,9 +14,8 @@ from verified_uq.errors import InputError, SolveError
 from verified_uq.estimation.choice import choose
 from verified_uq.estimation.response import Response
 from verified_uq.estimation.task import Guess, Task
-from verified_uq.formulas.constants import value_of
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED
+from verified_uq.planner import INTERRUPTED, verdict_on
 from verified_uq.question import Question
 from verified_uq.result import Record, Result, Verdict
 from verified_uq.simulators.calls import Ledger, Spent
@@ -29,7 +28,9 @@ _AGAINST_SAFETY = "Such points count as undecided in bounds, and as the worst ca
 
 
 @contextmanager
-def _task(question: Question, options: Options, budget: Budget, ledger: Ledger) -> Iterator[Task]:
+def task_for(
+    question: Question, options: Options, budget: Budget, ledger: Ledger
+) -> Iterator[Task]:
     with ExitStack() as stack, np.errstate(all="ignore"):
         executor = journal = None
         if question.simulated:
@@ -42,13 +43,17 @@ def _task(question: Question, options: Options, budget: Budget, ledger: Ledger) 
         )
 
 
-def estimate(question: Question, options: Options, spent: float = 0.0) -> Result:
-    """`spent` is the part of its seconds that has gone already."""
+def budgets(question: Question, options: Options, spent: float = 0.0) -> tuple[Budget, Ledger]:
     budget = Budget(
         options.seconds if options.is_timed or not question.simulated else math.inf, options.memory
     )
     budget.started -= spent
-    ledger = Ledger(options.calls or math.inf, budget.started + budget.seconds)
+    return budget, Ledger(options.calls or math.inf, budget.started + budget.seconds)
+
+
+def estimate(question: Question, options: Options, spent: float = 0.0) -> Result:
+    """`spent` is the part of its seconds that has gone already."""
+    budget, ledger = budgets(question, options, spent)
     guess: Guess | None = None
     task: Task | None = None
     method = obstacle = None
@@ -59,7 +64,7 @@ def estimate(question: Question, options: Options, spent: float = 0.0) -> Result
         return replace(
             found,
             method=method,
-            notes=[*found.notes, *_account(ledger, task, guess is not None)],
+            notes=[*found.notes, *account(ledger, task, guess is not None)],
             evaluations=ledger.made if question.simulated else budget.evaluations,
             seconds=round(budget.elapsed, 3),
         )
@@ -72,7 +77,7 @@ def estimate(question: Question, options: Options, spent: float = 0.0) -> Result
 
     ledger.pulse = pulse
     try:
-        with _task(question, options, budget, ledger) as task:
+        with task_for(question, options, budget, ledger) as task:
             method, steps = choose(task)
             for latest in steps:
                 guess = latest
@@ -108,15 +113,17 @@ def _result(
         Goal(options.rtol, options.atol),
         obstacle or guess.obstacle,
     )
-    result = replace(result, rigor="estimate", estimate=estimate, witnesses=guess.witnesses)
-    ends, is_wide = (estimate.minimum, estimate.maximum), False
+    result = replace(
+        result,
+        rigor="estimate",
+        estimate=estimate,
+        witnesses=guess.witnesses,
+        indices=estimate.indices,
+    )
+    ends, is_wide = (1.0, 1.0) if estimate.indices else (estimate.minimum, estimate.maximum), False
     if guess.bounds:
         bounds = printable_ends(*guess.bounds)
-        if options.limit:
-            limit = value_of(options.limit)
-            verdict = (
-                "safe" if bounds[1] <= limit.lo else "unsafe" if bounds[0] > limit.hi else verdict
-            )
+        verdict = verdict_on(*bounds, options.limit)
         result = replace(
             result,
             rigor="statistical",
@@ -137,7 +144,7 @@ def _result(
     )
 
 
-def _account(ledger: Ledger, task: Task | None, goes_on: bool) -> list[str]:
+def account(ledger: Ledger, task: Task | None, goes_on: bool) -> list[str]:
     """Of the points without a value, and of the calls that a journal spared."""
     failures, notes = ledger.failures, list[str]()
     if failures:

@@ -48,6 +48,10 @@ class Task:
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self.options.seed)
 
+    def values(self, points: Mapping[str, Floats]) -> Floats:
+        """One for each point, even if the formula leaves every input out."""
+        return np.broadcast_to(self.response.values(points), len(next(iter(points.values()))))
+
     @property
     def is_costly(self) -> bool:
         """Whether each point is a call of its own."""

@@ -17,8 +17,8 @@ _FAMILIES = ("gaussian", "unknown")
 class Copula:
     """The normal scores of `inputs` are jointly normal, with this `correlation`.
 
-    It is a matrix, or one number for every pair. With `family="unknown"` there is none, and bounds
-    hold however the inputs depend on one another.
+    It is a matrix, one number for every pair, or "fit" for inputs that are `Data`.
+    With `family="unknown"` there is none, and bounds hold however the inputs depend on one another.
     """
 
     def __init__(
@@ -32,12 +32,16 @@ class Copula:
             if not 2 <= len(set(self.inputs)) == len(self.inputs) <= _MOST_INPUTS:
                 raise InputError(f"name from 2 to {_MOST_INPUTS} inputs, each once.")
         self.is_unknown = family == "unknown"
+        self.is_to_be_fitted = isinstance(correlation, str) and correlation == "fit"
         self.table: dict[str, object] = {"inputs": self.inputs, "family": family}
         with located("correlation"):
             if self.is_unknown and correlation is None:
                 return
             if self.is_unknown:
                 raise InputError("an unknown dependence has none. Remove it.")
+            if self.is_to_be_fitted:
+                self.table["correlation"] = correlation
+                return
             if correlation is None:
                 raise InputError('it is missing. Give one, or write family = "unknown".')
             rows = _matrix(correlation, len(self.inputs))
@@ -45,6 +49,13 @@ class Copula:
             self._check()
         stated = [list(map(constant_text, row)) for row in rows]
         self.table["correlation"] = stated if _is_list(correlation) else stated[0][1]
+
+    @classmethod
+    def between(cls, names: Sequence[str], correlation: object) -> "Copula":
+        """For inputs whose names have been read already, and may be any text."""
+        copula = cls(inputs=[f"x{k}" for k in range(len(names))], correlation=correlation)
+        copula.inputs[:] = names
+        return copula
 
     def _check(self) -> None:
         for i, name in enumerate(self.inputs):
@@ -60,6 +71,11 @@ class Copula:
                         "determines the other, write that as a formula."
                     )
         self.factor(self.inputs)
+
+    def entry(self, a: str, b: str) -> Node:
+        """The same node either way round."""
+        i, j = sorted(map(self.inputs.index, (a, b)))
+        return ONE if i == j else self._matrix[j][i]
 
     def factor(self, names: Collection[str]) -> dict[str, dict[str, Node]]:
         """Each score as a combination of independent ones, by Cholesky's method."""

@@ -114,7 +114,7 @@ class Distribution:
         central = {n: graph.substitute(meanings[n], centres) for n in self.names}
         return PBox(branches, sides, partial(self.member, central), self, meanings)
 
-    def member(self, meanings: Mapping[str, Node], name: str = "") -> "Distribution":
+    def member(self, meanings: Mapping[str, Any], name: str = "") -> "Distribution":
         """With its names, and its ranges, at `meanings`. A range that has none is at its middle."""
 
         def fixed(path: str, entry: Any) -> Any:
@@ -245,7 +245,7 @@ def _stated(value: Any) -> Any:
         return value.table["interval"]
     if isinstance(value, Sized) and not isinstance(value, str):
         return list(map(_stated, value))  # type: ignore[call-overload]
-    if is_sympy(value) and value.free_symbols:
+    if (isinstance(value, Node) and value.inputs) or (is_sympy(value) and value.free_symbols):
         node = read_formula(value, graph.variable)
         return full_text(node, {graph.variable(name): quoted(name) for name in node.inputs})
     return constant_text(value)

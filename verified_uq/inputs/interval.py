@@ -1,6 +1,7 @@
 """An unknown constant, and reading the ends of intervals."""
 
 from collections.abc import Sized
+from numbers import Integral
 from typing import Any
 
 from verified_uq.arithmetic.spans import Span
@@ -46,6 +47,23 @@ def read_flag(key: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key}: {shown(value)} is not true or false. Give one, unquoted.")
     return value
+
+
+def read_chance(value: object) -> float:
+    if (level := read_constant(value).rational) is None or not 0 < float(level) < 1:
+        raise InputError(f"{shown(value)} is not strictly between 0 and 1. Give one such as 0.95.")
+    return float(level)
+
+
+def read_whole(key: str, value: object, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        fault = "it is missing" if value is None else f"{shown(value)} is out of place"
+        raise InputError(f"{key}: {fault}. Give a whole number from {least} to {most}.")
+    return int(value)
 
 
 def labelled(table: dict[str, Any], unit: str | None) -> dict[str, Any]:

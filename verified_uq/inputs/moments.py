@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import cmp_to_key
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 from verified_uq.arithmetic.spans import Span
-from verified_uq.errors import InputError, located, shown, unknown
+from verified_uq.errors import InputError, located, unknown
 from verified_uq.formulas.constants import order_of, value_of
 from verified_uq.formulas.graph import ZERO
 from verified_uq.formulas.printing import full_text
@@ -19,6 +18,7 @@ from verified_uq.inputs.interval import (
     labelled,
     read_list,
     read_unit,
+    read_whole,
 )
 from verified_uq.inputs.pieces import Atom
 
@@ -70,8 +70,8 @@ class Moments:
             ends = sorted((end for pair in pairs for end in pair if end), key=cmp_to_key(order_of))
             if len(ends) < 2 * len(pairs) or not order_of(ends[0], ends[-1]):
                 raise InputError("equal cells need a support of finite width. Truncate the law.")
-        count = _whole(given, "cells", 1, MOST_CELLS)
-        self.law, self.order = law, _whole(given, "order", 0, HIGHEST_ORDER)
+        count = read_whole("cells", given.get("cells", 1), 1, MOST_CELLS)
+        self.law, self.order = law, read_whole("order", given.get("order"), 0, HIGHEST_ORDER)
         self.ends = full_text(ends[0]), full_text(ends[-1])
         inner = (ends[0] + (ends[-1] - ends[0]) * k / count for k in range(1, count))
         self.cells = [Cell(a, b, b is ends[-1]) for a, b in pairwise([ends[0], *inner, ends[-1]])]
@@ -146,15 +146,3 @@ def _check_keys(given: Mapping[str, Any], known: tuple[str, ...]) -> None:
     for key in given:
         if key not in known:
             raise unknown("key", key, known)
-
-
-def _whole(given: Mapping[str, Any], key: str, least: int, most: int) -> int:
-    value = given.get(key, 1 if key == "cells" else None)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        fault = "it is missing" if value is None else f"{shown(value)} is out of place"
-        raise InputError(f"{key}: {fault}. Give a whole number from {least} to {most}.")
-    return int(value)

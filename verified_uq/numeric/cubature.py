@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from verified_uq.arithmetic.intervals import Floats
+from verified_uq.numeric.sampling import scores as sampled_scores
 
 REACH = math.sqrt(3)
 
@@ -42,3 +43,22 @@ def higher(count: int, axes: Sequence[int]) -> Rule:
         scores += [REACH * (p * unit[a] + q * unit[b]) for p, q in product((1, -1), repeat=2)]
         weights += [1 / 36] * 4
     return Rule(np.reshape(scores, (len(weights), count)), np.array(weights))
+
+
+def tensor_of(rules: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """A row for each combination of the rules' nodes, and weights that sum to 1."""
+    places = np.array(list(product(*(range(len(n)) for n, _ in rules)))).T
+    rows = np.array([nodes[at] for (nodes, _), at in zip(rules, places, strict=True)]).T
+    shares = [(weights / weights.sum())[at] for (_, weights), at in zip(rules, places, strict=True)]
+    return rows, np.prod(shares, axis=0)
+
+
+def dense(count: int, most: int, is_smooth: bool) -> Rule:
+    """Of at most so many points: Gauss and Hermite's where that is the better, or else Sobol's."""
+    nodes = min(int((most + 0.5) ** (1 / count)), 40)
+    if is_smooth and (nodes >= 24 or (most < 5000 and nodes >= 4)):
+        rows, weights = tensor_of([hermegauss(min(nodes, 9) if most < 5000 else nodes)] * count)
+        kept = np.abs(rows).max(axis=1) < 7.5  # beyond that, doubles cannot tell levels from 1
+        return Rule(rows[kept], weights[kept] / weights[kept].sum())
+    rows = sampled_scores("sobol_points", most, count, np.random.default_rng(0))
+    return Rule(rows, np.full(len(rows), 1 / len(rows)))

@@ -1,4 +1,4 @@
-"""The quantiles of a law, roughly."""
+"""The quantiles, the CDF and the density of a law, roughly."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -51,6 +51,16 @@ class _Rough:
             return np.asarray(np.clip((self._law.cdf(z) - self._below[0]) / self._mass, 0, 1))
         return np.asarray(np.clip((self._above[0] - self._law.sf(z)) / self._mass, 0, 1))
 
+    def density(self, x: Floats) -> Floats:
+        curve = self._curve
+        inside = (x >= (approximately(curve.low) if curve.low else -np.inf)) & (
+            x <= (approximately(curve.high) if curve.high else np.inf)
+        )
+        x = np.maximum(x, 1e-300) if curve.exponential else x
+        z = ((np.log(x) if curve.exponential else x) - self._location) / self._scale
+        stretch = self._scale * self._mass * (x if curve.exponential else 1)
+        return np.where(inside, self._law.pdf(z) / stretch, 0.0)
+
 
 _rough = lru_cache(maxsize=1024)(_Rough)
 
@@ -81,3 +91,18 @@ def quantiles(
     passed = np.searchsorted(values, hi, "right")
     on_atom = passed > np.searchsorted(values, lo, "right")
     return np.asarray(np.where(on_atom, np.append(values, 0.0)[passed - 1], hi))
+
+
+def density(pieces: Sequence[Weighted], x: Floats) -> Floats:
+    """Of its curves."""
+    curves = (approximately(w) * _rough(p).density(x) for w, p in pieces if isinstance(p, Curve))
+    return sum(curves, np.zeros(np.shape(x)))
+
+
+def cumulative(pieces: Sequence[Weighted], x: Floats) -> Floats:
+    parts = (
+        approximately(w)
+        * (_rough(p).cdf(x) if isinstance(p, Curve) else x >= approximately(p.value))
+        for w, p in pieces
+    )
+    return np.asarray(np.sum(list(parts), axis=0))

@@ -1,7 +1,8 @@
 """The isoprobabilistic map: from independent normal scores, and unknown constants, to inputs."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
@@ -39,15 +40,39 @@ class Transform:
         self.random: list[str] = []
         self.unknown: dict[str, tuple[Node, Node]] = {}
         self._joints: dict[Joint, _Rosenblatt] = {}
+        self._rosenblatt = lru_cache(16)(_Rosenblatt)
         self._supports: dict[str, Floats] = {}
         for name in self.direct:
             self._add(name, question.kind == "range")
-        self._ties = [
-            {name: {key: approximately(w) for key, w in row.items()} for name, row in rows.items()}
-            for copula in question.copulas
-            if not copula.is_unknown and len(rows := copula.factor(self.random)) > 1
-        ]
+        self._copulas = [copula for copula in question.copulas if not copula.is_unknown]
+        self.factors = self._factors(())
         self._law = lru_cache(256)(self._member)
+
+    def _factors(self, first: Collection[str]) -> list[tuple[list[str], Floats]]:
+        """Each copula's inputs, and the Cholesky factor of their correlations."""
+        found = list[tuple[list[str], Floats]]()
+        for copula in self._copulas:
+            names = sorted(
+                (n for n in copula.inputs if n in self.random), key=lambda n: n not in first
+            )
+            if len(names) > 1:
+                matrix = [[approximately(copula.entry(a, b)) for b in names] for a in names]
+                found.append((names, np.asarray(np.linalg.cholesky(matrix), float)))
+        return found
+
+    def leading(self, names: Collection[str]) -> "Transform":
+        """The same laws, with those inputs set by their own scores alone."""
+        led = copy.copy(self)
+        led.factors, led._joints = self._factors(names), {}
+        for joint in self._joints:
+            led._joints[joint] = self._rosenblatt(
+                joint, tuple(sorted(joint.support, key=lambda n: n not in names))
+            )
+        return led
+
+    @property
+    def tied(self) -> set[str]:
+        return {name for names, _ in self.factors for name in names}
 
     def _add(self, name: str, is_range: bool) -> None:
         given = self._inputs[name]
@@ -60,7 +85,7 @@ class Transform:
             )
         elif isinstance(given, Joint):
             if given not in self._joints:
-                self._joints[given] = _Rosenblatt(given)
+                self._joints[given] = self._rosenblatt(given, tuple(given.support))
                 self.random += given.support
         else:
             self.random.append(name)
@@ -75,7 +100,7 @@ class Transform:
     @property
     def is_separate(self) -> bool:
         """Whether each score moves one input only."""
-        return not (self._joints or self._ties)
+        return not (self._joints or self.factors)
 
     @property
     def is_smooth(self) -> bool:
@@ -129,11 +154,8 @@ class Transform:
         from scipy.special import ndtr  # slow to import
 
         own = dict(zip(self.random, scores.T, strict=True))
-        for rows in self._ties:
-            own |= {
-                name: sum((w * own[key] for key, w in row.items()), np.zeros(len(scores)))
-                for name, row in rows.items()
-            }
+        for names, rows in self.factors:
+            own |= zip(names, rows @ np.array([own[name] for name in names]), strict=True)
         points = {name: np.full(len(scores), value) for name, value in self.values(setting).items()}
         for joint, rosenblatt in self._joints.items():
             points |= rosenblatt({name: ndtr(own.pop(name)) for name in joint.support})
@@ -189,9 +211,9 @@ def _within(support: Floats, share: float) -> float:
 class _Rosenblatt:
     """Each input of a joint density given those before it, on a grid of cells."""
 
-    def __init__(self, joint: Joint) -> None:
+    def __init__(self, joint: Joint, order: Sequence[str]) -> None:
         self._count = max(int(_JOINT_CELLS ** (1 / len(joint.support))), 2)
-        self._ends = {name: side.span.doubles() for name, side in joint.support.items()}
+        self._ends = {name: joint.support[name].span.doubles() for name in order}
         middles = (
             (np.arange(self._count) + 0.5) / self._count * (hi - lo) + lo
             for lo, hi in self._ends.values()

@@ -31,6 +31,7 @@ def as_intervals(spans: Sequence[Span]) -> Intervals:
 
 class Knowledge(ABC):
     frame: Frame
+    is_rough_enough = False  # the payoff is flat, so the moments serve only to show a witness
 
     @property
     @abstractmethod
@@ -175,7 +176,8 @@ class Integrated(Knowledge):
                 {"x": law},
                 {"inputs": {}},
             )
-            goal = Goal(0.0, rtol * float(self.factor.hi)) if power else Goal(rtol, 1e-300)
+            share = max(rtol, 1e-6 * self.is_rough_enough)
+            goal = Goal(0.0, share * float(self.factor.hi)) if power else Goal(rtol, 1e-300)
             if not (found := self._nested.remembered(self._given, question, goal)).gap < np.inf:
                 raise Stop("Stopped because the moments of the law could not be bounded.")
             self._found.append(found)

@@ -54,6 +54,7 @@ class Side:
         self.law: Law | None = None  # reaches `inner`
         self._is_flat, self._is_bounded = bool(whole.width[0] == 0), bool(whole.bounded[0])
         self._is_settled = False
+        knowledge.is_rough_enough = self._is_flat
 
     @cached_property
     def size(self) -> float:
@@ -175,12 +176,17 @@ class Side:
         known = self._knowledge
         law = admissible_weights(known, *solution[:2]) if solution else some_law(known)
         values = [self._value_at(t) for t, _ in law or ()]
-        if law and -math.inf not in values:
-            total = sum(
-                (w * Span.at(Fraction(v)) for (_, w), v in zip(law, values, strict=True)),
-                Span.at(0),
-            )
-            if (inner := (total * self._knowledge.factor).lo) > self.inner:
+        if not law or -math.inf in values:
+            return
+        # Close atoms have blurred weights. Beside the dual, whose mean is known, they add little.
+        duals = [list(map(Fraction, solution.coefficients.tolist()))] if solution else []
+        for dual in ([Fraction(0)], [Fraction(values[0])], *duals):
+            total = Span.at(0)
+            for (t, weight), value in zip(law, values, strict=True):
+                above = sum((Span.at(c) * t**k for k, c in enumerate(dual)), Span.at(0))
+                total += weight * (Span.at(Fraction(value)) - above)
+            inner = (total * known.factor + known.mean_of(list(map(graph.number, dual)))).lo
+            if inner > self.inner:
                 self.inner, self.law = inner, law
 
     def _value_at(self, t: Span) -> End:

@@ -1,6 +1,8 @@
 """What the plots share: a figure that owes nothing to pyplot, colours, and plain labels."""
 
 import io
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -29,6 +31,20 @@ def new_axes(height: float = 3.0) -> tuple[Figure, Axes]:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=9)
     return figure, axes
+
+
+def new_panels(count: int, share_y: bool, height: float = 2.1) -> tuple[Figure, Sequence[Axes]]:
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Plot(
+        figsize=(max(2.6 * columns, 4.4), 0.7 + height * rows), dpi=110, layout="constrained"
+    )
+    panels = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
+    for index, axes in enumerate(panels):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=9)
+        axes.set_visible(index < count)
+    return figure, panels[:count]
 
 
 def label(name: str, unit: str | None = None) -> str:

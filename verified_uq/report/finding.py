@@ -14,11 +14,13 @@ from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.reading import read_constant
 from verified_uq.report.statement import Statement
 from verified_uq.report.text import (
+    bounded_beside_indices,
     bounds_text,
     cdf_rows,
     closed_form_text,
     digits_to_show,
     estimate_text,
+    index_rows,
 )
 from verified_uq.result import Box, Enclosure, Result
 
@@ -50,6 +52,10 @@ METHODS = {
     "subset": "Reaches a rare event through likelier ones, by Markov chains.",
     "vertex": "Samples at each corner of the unknown constants, and misses extremes inside.",
     "double_loop": "Samples at random settings of the unknown constants, so it is too narrow.",
+    "chaos": "Fits a sparse expansion in orthonormal polynomials, and asks that instead.",
+    "finite_difference": "Moves each parameter a little both ways, with the same points.",
+    "score": "Weighs the formula by the slope of the logarithm of the density.",
+    "pathwise": "Follows each point as a parameter moves it.",
     "enumeration": "Evaluates the formula at every combination of the inputs' values.",
     "bernstein": "Bounds the polynomial by its Bernstein coefficients, in exact arithmetic.",
 }
@@ -147,6 +153,14 @@ class Finding:
     @property
     def cdf(self) -> list[tuple[str, str, str]]:
         return cdf_rows(self.result) if self.bounded else []
+
+    @property
+    def indices(self) -> list[list[str]]:
+        return index_rows(self.result)
+
+    @property
+    def subject(self) -> str | None:
+        return bounded_beside_indices(self.result)
 
     @property
     def exact(self) -> Markup | None:

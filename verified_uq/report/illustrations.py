@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 import matplotlib.style
@@ -15,6 +16,7 @@ from verified_uq.certified.anytime import EVERYTHING
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import in_order
 from verified_uq.formulas.reading import read_constant
+from verified_uq.inputs.fit import Fit
 from verified_uq.planner import INTERRUPTED
 from verified_uq.question import Question
 from verified_uq.report.canvas import INK, label
@@ -24,6 +26,7 @@ from verified_uq.report.law_plots import plot_witnesses
 from verified_uq.report.plots import closing_gaps, plot_convergence, plot_paving, plot_profile
 from verified_uq.report.profile import unknown_constants
 from verified_uq.report.section import section
+from verified_uq.report.sensitivity_plots import plot_fit, plot_indices
 from verified_uq.result import Result
 
 _PROFILE_SECONDS, _PAVING_SECONDS = 3.0, 1.0
@@ -45,12 +48,15 @@ def illustrate(findings: Sequence[Finding]) -> dict[str, list[Illustration]]:
     """A plot that fails, or Ctrl-C, costs plots but never the report."""
     hurried = any(INTERRUPTED in finding.result.notes for finding in findings)
     found: dict[str, list[Illustration]] = {finding.name: [] for finding in findings}
+    shown: set[Fit] = set()
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         try:
             for finding in findings:
                 try:
-                    for plan in _plans(finding, hurried):
+                    for plan in chain(
+                        _plans_for_any_rigor(finding, shown), _plans(finding, hurried)
+                    ):
                         found[finding.name].append(_attempt(plan))
                 except Exception as error:
                     found[finding.name].append(_excuse(error))
@@ -76,13 +82,28 @@ def _excuse(error: Exception) -> Illustration:
     return Illustration(None, f"A plot could not be made: {str(error) or type(error).__name__}")
 
 
+def _plans_for_any_rigor(finding: Finding, shown: set[Fit]) -> Iterator[_Drawing]:
+    """Each fit is shown with the first question that rests on it."""
+    result = finding.result
+    if result.indices:
+        lines = "" if result.rigor == "estimate" else " A line on a bar spans its bounds."
+        yield lambda: (plot_indices(result), f"What the answer owes to each.{lines}")
+    question = result._record and result._record.question
+    for fit in question.fits.values() if question else ():
+        if fit not in shown and len(shown) < _MOST_INPUTS:
+            shown.add(fit)
+            yield partial(
+                lambda own: (plot_fit(own), f"What is assumed of {label(own.name)}."), fit
+            )
+
+
 def _plans(finding: Finding, hurried: bool) -> Iterator[_Drawing | str]:
     record = finding.result._record
-    if record is None or not (finding.proved and finding.bounded):
+    if record is None or not finding.bounded or finding.subject:
         return
     if finding.result.cdf:
         yield lambda: (plot_cdf(finding.result), "The steps hold between the points as well.")
-    elif question := record.question:
+    elif (question := record.question) and finding.proved and not question.surrogates:
         yield from _plans_that_solve(finding, question, hurried)
     if finding.result.witnesses:
         laws = "Admissible laws that reach the inner ends. No computing can exclude them."

@@ -12,26 +12,22 @@ from matplotlib.lines import Line2D
 
 from verified_uq.errors import InputError
 from verified_uq.outlook import Outlook, Prospect, subject
-from verified_uq.report.canvas import AMBER, BLUE, INK, LITERAL, PALE, RED, Plot, add_legend, label
+from verified_uq.report.canvas import (
+    AMBER,
+    BLUE,
+    INK,
+    LITERAL,
+    PALE,
+    RED,
+    add_legend,
+    label,
+    new_panels,
+)
 from verified_uq.result import Result, Witness
 
 _ENDS = {"minimum": (BLUE, "v", "least"), "maximum": (RED, "^", "greatest")}
 _ORDERS = (INK, BLUE, RED, AMBER)
 _MOST_PANELS, _MOST_STEMS = 12, 40
-
-
-def _panels(count: int, share_y: bool) -> tuple[Figure, Sequence[Axes]]:
-    columns = min(count, 3)
-    rows = math.ceil(count / columns)
-    figure = Plot(
-        figsize=(max(2.6 * columns, 4.4), 0.7 + 2.1 * rows), dpi=110, layout="constrained"
-    )
-    panels = list(figure.subplots(rows, columns, sharey=share_y, squeeze=False).flat)
-    for index, axes in enumerate(panels):
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=9)
-        axes.set_visible(index < count)
-    return figure, panels[:count]
 
 
 def plot_witnesses(result: Result) -> Figure:
@@ -41,7 +37,7 @@ def plot_witnesses(result: Result) -> Figure:
     if not result.witnesses:
         raise InputError("result: it has no witnesses. Ask about a moment set, and see its notes.")
     names = list(dict.fromkeys(name for laws in result.witnesses.values() for name in laws))
-    figure, panels = _panels(min(len(names), _MOST_PANELS), share_y=False)
+    figure, panels = new_panels(min(len(names), _MOST_PANELS), share_y=False)
     for name, axes in zip(names, panels, strict=False):
         laws = {end: own[name] for end, own in result.witnesses.items() if name in own}
         stems = all(len(law.atoms) <= _MOST_STEMS and not law.slices for law in laws.values())
@@ -84,7 +80,7 @@ def plot_outlook(outlook: Outlook) -> Figure:
         raise InputError("outlook: no row adds to what is known. Ask for more cells or orders.")
     groups = [list(own) for _, own in groupby(outlook.prospects, lambda prospect: prospect.inputs)]
     groups = groups if len(groups) <= _MOST_PANELS else [*groups[: _MOST_PANELS - 1], groups[-1]]
-    figure, panels = _panels(len(groups), share_y=True)
+    figure, panels = new_panels(len(groups), share_y=True)
     handles: dict[str, Artist] = {}
     for prospects, axes in zip(groups, panels, strict=True):
         handles |= _draw_prospects(axes, outlook, prospects)

@@ -160,7 +160,9 @@ def _receipts(
         if result.certificate:
             data, file = to_bytes(result.certificate), file_name(name)
             words = ["vuq", "verify", _argument((folder or Path()) / file)]
-            words += ["--study", _argument(study)] if study else []
+            question = result._record and result._record.question
+            is_stated = study and not (question and question.surrogates)
+            words += ["--study", _argument(study)] if study and is_stated else []
             yield Receipt(
                 name, file, len(data), hashlib.sha256(data).hexdigest(), shlex.join(words)
             )

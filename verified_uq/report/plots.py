@@ -134,6 +134,8 @@ def plot_profile(result: Result, name: object = None, *, seconds: float = 3) -> 
         raise InputError("result: pickling dropped its formula. Ask the question again here.")
     if result.cdf:
         raise InputError("result: a CDF has no profile. Draw it with plot_cdf.")
+    if question.kind in ("sobol", "derivatives") or "error" in question.problem["question"]:
+        raise InputError("result: this kind of answer has no profile. Plot another.")
     proved = result.rigor in ("exact", "certified") and result.status != "undefined"
     if not proved or result.lower is None or result.upper is None:
         raise InputError("result: it has no proved bounds to plot. See its notes.")

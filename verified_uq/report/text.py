@@ -14,6 +14,13 @@ from verified_uq.errors import printable
 from verified_uq.result import FORMAT, Box, Estimate, Result, Witness
 
 _STYLES = {"safe": "green", "unsafe": "bold red", "undecided": "yellow", "converged": ""}
+INDEX_KINDS = {
+    "first": "first-order index",
+    "total": "total index",
+    "pinned": "share of width that goes",
+}
+INDEX_KINDS |= {"mean": "slope of the mean", "variance": "slope of the variance"}
+_BOUNDED = {"first": "the variance", "mean": "the mean"}
 _MOST_BOXES, _MOST_ATOMS, _LONGEST_FORM = 3, 9, 400
 
 
@@ -30,6 +37,39 @@ def cdf_rows(result: Result) -> list[tuple[str, str, str]]:
         (repr(point).removesuffix(".0"), rounded_text(lo, 6, False), rounded_text(hi, 6, True))
         for point, lo, hi in zip(*result.cdf or (), strict=True)
     ]
+
+
+def index_rows(result: Result) -> list[list[str]]:
+    """With a row of headings. An estimate has no brackets."""
+
+    def guess(lo: float, hi: float) -> str:
+        return " to ".join(dict.fromkeys(f"{end:.4g}" for end in (lo, hi)))
+
+    def bounds(lo: float, hi: float) -> str:
+        return enclosing_text(lo, hi, min(max(digits_for(hi - lo, max(-lo, hi)), 3), 10))
+
+    tables, guesses = result.indices or {}, result.estimate and result.estimate.indices
+    if result.rigor == "estimate":
+        guesses, tables = tables, {}
+    columns = [(INDEX_KINDS[kind], own, bounds) for kind, own in tables.items()]
+    columns += [
+        (f"{INDEX_KINDS[kind]}, roughly", own, guess) for kind, own in (guesses or {}).items()
+    ]
+    if not columns:
+        return []
+    rows = [
+        [name, *(text(*own[name]) if name in own else "" for _, own, text in columns)]
+        for name in columns[0][1]
+    ]
+    return [["", *(heading for heading, _, _ in columns)], *rows]
+
+
+def bounded_beside_indices(result: Result) -> str | None:
+    """Says what the bounds are of, where the question is for its indices."""
+    what = _BOUNDED.get(next(iter(result.indices or ()), ""))
+    return (
+        what and f"The {'estimate is' if result.rigor == 'estimate' else 'bounds are'} for {what}."
+    )
 
 
 def bounds_text(result: Result) -> str:
@@ -135,7 +175,7 @@ def _details(result: Result) -> list[str]:
         lines.append(
             f"the bounds hold with a confidence of {result.confidence:g}, and can be wrong"
         )
-    if result.rigor in ("estimate", "statistical"):
+    if result.rigor in ("estimate", "statistical") and result.estimate:
         lines.append(f"from {result.evaluations:,} evaluation{'s' * (result.evaluations != 1)}")
     if guess and guess.cdf and not result.cdf:
         lines += [
@@ -145,6 +185,10 @@ def _details(result: Result) -> list[str]:
         rows.insert(0, ("at", "lower CDF", "upper CDF"))
         width = max(len(cell) for row in rows for cell in row)
         lines += ["  ".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
+    if indices := index_rows(result):
+        widths = [max(map(len, column)) for column in zip(*indices, strict=True)]
+        lines += filter(None, [bounded_beside_indices(result)])
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in indices]
     return [*lines, *result.notes, *(f"Assumed: {text}" for text in result.assumptions)]
 
 

@@ -1,10 +1,8 @@
 """A model that can only be run."""
 
 import math
-import operator
 import os
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,19 +13,12 @@ from verified_uq.simulators.commands import Command
 from verified_uq.simulators.functions import Function
 from verified_uq.simulators.runners import Runner
 from verified_uq.simulators.servers import Server
+from verified_uq.simulators.standing import Standing
 
 Files = Iterable[str | os.PathLike[str]]
 
 
-def _through_sympy(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
-    def method(self: "BlackBox", *others: Any) -> Any:
-        operands = [self._sympy_(), *others]
-        return operation(*(operands[::-1] if reflected else operands))
-
-    return method
-
-
-class BlackBox:
+class BlackBox(Standing):
     """A function of a model's inputs, which it takes by name, as in `simulate(F=..., k=...)`.
 
     It stands in formulas like a SymPy symbol, or under a name in a model's `outputs`. A function
@@ -100,24 +91,9 @@ class BlackBox:
             f"BlackBox({', '.join(f'{key}={value!r}' for key, value in self.runner.table.items())})"
         )
 
-    @cached_property
-    def _symbol(self) -> Any:
-        from verified_uq.simulators.symbols import symbol_for  # slow to import
-
-        return symbol_for(self, str(self.runner.table.get("python", "simulator")))
-
-    def _sympy_(self) -> Any:
-        return self._symbol
-
-    __add__, __radd__ = _through_sympy(operator.add), _through_sympy(operator.add, True)
-    __sub__, __rsub__ = _through_sympy(operator.sub), _through_sympy(operator.sub, True)
-    __mul__, __rmul__ = _through_sympy(operator.mul), _through_sympy(operator.mul, True)
-    __truediv__ = _through_sympy(operator.truediv)
-    __rtruediv__ = _through_sympy(operator.truediv, True)
-    __pow__, __rpow__ = _through_sympy(operator.pow), _through_sympy(operator.pow, True)
-    __neg__, __abs__ = _through_sympy(operator.neg), _through_sympy(operator.abs)
-    __lt__, __le__ = _through_sympy(operator.lt), _through_sympy(operator.le)
-    __gt__, __ge__ = _through_sympy(operator.gt), _through_sympy(operator.ge)
+    @property
+    def _name(self) -> str:
+        return str(self.runner.table.get("python", "simulator"))
 
 
 def _listed(given: Any, read: Callable[[Any], Any], kind: Any) -> list[Any]:
@@ -128,9 +104,3 @@ def _listed(given: Any, read: Callable[[Any], Any], kind: Any) -> list[Any]:
         if not isinstance(entry, kind):
             raise InputError(f"{shown(entry)} is not a name. Put it in quotes.")
     return entries
-
-
-def boxes_in(formula: Any) -> dict[str, BlackBox]:
-    """Those that stand in a SymPy expression, by their symbols' names."""
-    symbols = sorted(formula.free_symbols, key=str) if is_sympy(formula) else []
-    return {symbol.name: symbol.black_box for symbol in symbols if hasattr(symbol, "black_box")}

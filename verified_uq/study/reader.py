@@ -3,10 +3,13 @@
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from verified_uq.asking import check
+from verified_uq.data.data import Data
+from verified_uq.data.entropy import MaximumEntropy
 from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.inputs.constraint import Constraint
 from verified_uq.inputs.copula import Copula
@@ -20,12 +23,13 @@ from verified_uq.question import KINDS, raised
 from verified_uq.study.simulators import black_box
 from verified_uq.study.study import Entry, Study
 from verified_uq.study.text import read_toml
-from verified_uq.thresholds.settings import OWNERS, read_settings, with_settings
+from verified_uq.thresholds.settings import OWNERS, read_settings, with_groups, with_settings
 
 Item = TypeVar("Item")
 
 FORMAT = 1
 _SECTIONS = ("format", "title", "inputs", "joint", "copula", "constraints", "outputs", "questions")
+_REGRESSION = ("inputs", "order", "sheet", "decimal")
 _ASKED = (*KINDS, "moment")
 _OPTIONS = (
     "limit",
@@ -38,9 +42,8 @@ _OPTIONS = (
     "calls",
     "confidence",
     "degree",
+    "pinning",
 )
-# Keys that the format reserves. Naming them beats suggesting a key that is merely spelt alike.
-_UNSUPPORTED = {"sobol", "data"}
 
 
 def load(path: str | os.PathLike[str], *, allow_external: bool = False) -> Study:
@@ -62,11 +65,14 @@ def _study(table: Mapping[str, Any], path: Path, allow_external: bool) -> Study:
     title = table.get("title", path.stem)
     if not isinstance(title, str):
         raise InputError(f"title: {shown(title)} is not text. Put it in quotes.")
-    model = Model(
-        _inputs(table),
+    build = partial(
+        Model,
+        _inputs(table, path.parent),
         joint=_listed(table, "joint", Joint, ["support", "density"]),
         copula=_listed(table, "copula", Copula, ["inputs"], ["family", "correlation"]),
-        outputs=_outputs(table, path.parent, allow_external),
+    )
+    model = build(
+        outputs=_outputs(table, path.parent, allow_external, cache(build)),
         constraints=_listed(table, "constraints", Constraint, ["mean", "within"]),
     )
     entries = {}
@@ -78,12 +84,9 @@ def _study(table: Mapping[str, Any], path: Path, allow_external: bool) -> Study:
     return Study(title, model, entries, path, partial(_study, table, path, False))
 
 
-def _check_keys(table: Mapping[str, Any], known: Collection[str] | None = None) -> None:
+def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
     for key in table:
-        if key in _UNSUPPORTED:
-            raise InputError(f"{key}: this version does not support it. Remove it.")
-    for key in table:
-        if known is not None and key not in known:
+        if key not in known:
             raise unknown("key", key, known)
 
 
@@ -94,20 +97,27 @@ def _section(table: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     return section
 
 
-def _inputs(table: Mapping[str, Any]) -> dict[str, object]:
+def _inputs(table: Mapping[str, Any], folder: Path) -> dict[str, object]:
     inputs = {}
     for name, given in _section(table, "inputs").items():
         with located(f"inputs.{printable(name)}"):
-            inputs[name] = _input(given)
+            inputs[name] = _input(given, folder)
     return inputs
 
 
-def _input(given: object) -> object:
+def _input(given: object, folder: Path) -> object:
     if isinstance(given, list):
         raise InputError("a bare list could mean several things. Write { interval = [a, b] }.")
     if not isinstance(given, dict):
         return given
-    _check_keys(given)
+    if "data" in given:
+        return Data(
+            _source(given["data"], folder), **{k: v for k, v in given.items() if k != "data"}
+        )
+    if "fit" in given:
+        if given["fit"] != "maximum_entropy":
+            raise InputError('fit: there is nothing to fit. Add data = "tests.csv".')
+        return MaximumEntropy(**{key: value for key, value in given.items() if key != "fit"})
     if "distribution" in given:
         return from_table(given)
     if "interval" not in given and not given.keys().isdisjoint(_MOMENT_SETS):
@@ -115,7 +125,7 @@ def _input(given: object) -> object:
     if "interval" not in given:
         _check_keys(
             {key: None for key in given if key not in _PARAMETERS},
-            ("interval", "distribution", "support", "focal", "unit", "positive"),
+            ("interval", "distribution", "support", "focal", "data", "unit", "positive"),
         )
         raise InputError(
             'it needs interval = [a, b], a distribution such as "normal", or a support.'
@@ -124,6 +134,10 @@ def _input(given: object) -> object:
     with located("interval"):
         ends = read_pair(given["interval"])
     return Interval(*ends, unit=given.get("unit"), positive=given.get("positive", False))
+
+
+def _source(given: object, folder: Path) -> object:
+    return folder / given if isinstance(given, str) else given
 
 
 _MOMENT_SETS = ("support", "moments", "moments_of", "cells", "focal")
@@ -148,14 +162,27 @@ def _listed(
     return built
 
 
-def _outputs(table: Mapping[str, Any], folder: Path, allow_external: bool) -> dict[str, object]:
+def _outputs(
+    table: Mapping[str, Any], folder: Path, allow_external: bool, plain: Callable[[], Model]
+) -> dict[str, object]:
+    """`plain` gives the model without them."""
     outputs = {}
     for name, given in _section(table, "outputs").items():
         with located(f"outputs.{printable(name)}"):
-            outputs[name] = (
-                black_box(given, folder, allow_external) if isinstance(given, dict) else given
-            )
+            if isinstance(given, dict) and "runs" in given:
+                outputs[name] = _surrogate(given, folder, plain())
+            else:
+                outputs[name] = (
+                    black_box(given, folder, allow_external) if isinstance(given, dict) else given
+                )
     return outputs
+
+
+def _surrogate(table: Mapping[str, Any], folder: Path, model: Model) -> object:
+    _check_keys(table, ("runs", "column", "error", *_REGRESSION))
+    options = {key: table[key] for key in _REGRESSION if key in table}
+    found = model.surrogate_from(_source(table["runs"], folder), table.get("column", ""), **options)
+    return found.within(table["error"]) if "error" in table else found
 
 
 def _entry(model: Model, name: str, table: object) -> Entry:
@@ -167,7 +194,7 @@ def _entry(model: Model, name: str, table: object) -> Entry:
         asked = " and ".join(kinds) or "nothing"
         raise InputError(f"it asks for {asked}. Give exactly one of: {', '.join(_ASKED)}.")
     options = {key: table[key] for key in _OPTIONS if key in table}
-    Options.read(options)
+    chosen = Options.read(options)
     kind, text = kinds[0], str(table[kinds[0]])
     with located(kind):
         question = model._declared.question("mean" if kind == "moment" else kind, table[kind])
@@ -175,4 +202,5 @@ def _entry(model: Model, name: str, table: object) -> Entry:
         question = raised(question, table.get("order"))
         text = question.problem["question"]["mean"]
     question = with_settings(question, read_settings(kind, table))
+    check(question := with_groups(question, table.get("groups")), chosen)
     return Entry(replace(question, name=name), text, options)

@@ -38,7 +38,7 @@ def black_box(table: Mapping[str, Any], folder: Path, is_allowed: bool) -> Black
     kinds = [kind for kind in _OWN if kind in table]
     for key in table:
         if key not in (
-            known := [*_OWN, *_SHARED, *(k for kind in kinds or _OWN for k in _OWN[kind])]
+            known := [*_OWN, "runs", *_SHARED, *(k for kind in kinds or _OWN for k in _OWN[kind])]
         ):
             raise unknown("key", key, known)
     if len(kinds) != 1:

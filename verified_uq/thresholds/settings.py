@@ -1,4 +1,4 @@
-"""Reading a quantile's level and a CDF's points."""
+"""Reading a quantile's level, a CDF's points and the groups for Sobol indices."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,9 +8,9 @@ from typing import Any
 from verified_uq.errors import InputError, located, shown
 from verified_uq.formulas.reading import constant_text, read_constant
 from verified_uq.inputs.interval import read_list
-from verified_uq.question import Question
+from verified_uq.question import Question, read_groups
 
-OWNERS = {"level": "quantile", "points": "cdf", "order": "moment"}
+OWNERS = {"level": "quantile", "points": "cdf", "order": "moment", "groups": "sobol"}
 _MOST_POINTS = 1_000
 _SMALLEST_TAIL = Fraction(1, 10**280)
 
@@ -19,7 +19,7 @@ def read_settings(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The level or the points among a question's keys, as a certificate states them."""
     for key, owner in OWNERS.items():
         if key in given and kind != owner:
-            raise InputError(f"{key}: only a {owner} takes it. Remove it.")
+            raise InputError(f"{key}: only {'a ' * (owner != 'sobol')}{owner} takes it. Remove it.")
     if kind == "quantile":
         with located("level"):
             read_level(given.get("level"))
@@ -36,6 +36,11 @@ def read_settings(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def with_settings(question: Question, settings: Mapping[str, Any]) -> Question:
     asked = {**question.problem["question"], **settings}
     return replace(question, problem={**question.problem, "question": asked})
+
+
+def with_groups(question: Question, groups: object) -> Question:
+    found = read_groups(groups, question.inputs)
+    return with_settings(question, {"groups": found} if found else {})
 
 
 def refuse_limit(limit: object) -> None:

@@ -1,0 +1,69 @@
+"""Derivatives of closed forms, and the spread of a formula that is known to within an error."""
+
+from typing import Any
+
+from verified_uq.checker.claims import for_variance, read_claim
+from verified_uq.checker.closed_forms import ClosedForm
+from verified_uq.checker.derivatives import slope_along
+from verified_uq.checker.evaluation import constant
+from verified_uq.checker.formulas import ZERO, Node, in_order, parse, substitute
+from verified_uq.checker.intervals import NONNEGATIVE, Interval, rational, read_interval
+from verified_uq.checker.limits import listed, require, table
+from verified_uq.checker.parts import Check
+from verified_uq.checker.problem import Problem, is_law
+
+_ROUGH = ("abs", "max", "choose", "tail", "band")
+
+
+def prove_derivatives(problem: Problem, claim: Interval, stated: Any, proof: Any) -> None:
+    table(stated, "the claim", ["lower", "upper", "indices"])
+    given, plain = problem.given, not (problem.is_imprecise or problem.joints or problem.copulas)
+    require(plain and all(axis.random for axis in problem.axes), "an input's law is not known")
+    require("+" not in {*given["inputs"], *given.get("outputs", ())}, "the name + is taken")
+    require(claim.holds(constant(_form(given, "mean", problem.text)[0])), "the claim is false")
+    for kind, own in table(stated["indices"], "the indices", ["mean", "variance"]).items():
+        for name, ends in own.items():
+            (owner, _, key), step = name.rpartition("."), rational(proof["derivatives"][name])
+            law = problem.inputs[owner]
+            is_number = is_law(law) and isinstance(law[key], str)
+            require(
+                step > 0 and is_number and key not in ("unit", "distribution"), "no such parameter"
+            )
+            near = {
+                owner: law | {key: f"({law[key]}) + `+`"},
+                "+": {"interval": [f"-{step}", f"{step}"]},
+            }
+            form, axis = _form(given | {"inputs": given["inputs"] | near}, kind, problem.text)
+            nodes = in_order([form], lambda node: node.args)
+            require(
+                not any(n.axes and n.op in _ROUGH for n in nodes), "a closed form is not smooth"
+            )
+            slope = constant(substitute(slope_along(form, axis), {axis: ZERO}))
+            require(
+                read_interval(*listed(ends, name, 2)).holds(slope), "a derivative is not proved"
+            )
+
+
+def _form(given: Any, kind: str, text: str) -> tuple[Node, int]:
+    """With the axis of the parameter's change."""
+    problem = Problem(given | {"question": {kind: text}}, symbolic=True)
+    form = ClosedForm(problem).moment(problem.formula, kind == "variance")
+    require(problem.span(form), "a closed form is not shown to have a value")
+    return form, next((axis.index for axis in problem.axes if axis.name == "+"), 0)
+
+
+def prove_spread(problem: Problem, claim: Interval, stated: Any, proof: Any, check: Check) -> None:
+    """A standard deviation moves by no more than the formula does (proofs/surrogates.md)."""
+    table(stated, "the claim", ["lower", "upper"])
+    own, error = (
+        table(proof["spread"], "the spread", ["claim", "proof"]),
+        constant(parse(problem.settings["error"])),
+    )
+    require(
+        error.lo >= 0 and "status" not in own["claim"], "the error or the spread is out of place"
+    )
+    check({"question": {"std": problem.text}}, own["claim"], own["proof"])
+    std = (read_claim(own["claim"]).meet(NONNEGATIVE) + error.hull(-error)).meet(NONNEGATIVE)
+    require(
+        for_variance(problem.kind, claim).holds(std * std), "the spread does not prove the claim"
+    )

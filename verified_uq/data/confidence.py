@@ -1,0 +1,25 @@
+"""The confidence of a result that rests on bands (proofs/data.md)."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from verified_uq.question import Question
+from verified_uq.result import Result
+
+_NONE_LEFT = "The bands leave no joint confidence. Give each a higher one."
+
+
+def with_confidence(question: Question, result: Result) -> Result:
+    """Each set of measurements may mislead on its own, however they depend on one another."""
+    risks: dict[object, Fraction] = {}
+    for fit in question.fits.values():
+        if fit.confidence and question.kind != "range":
+            risks[fit._place] = max(
+                1 - Fraction(repr(fit.confidence)), risks.get(fit._place, Fraction(0))
+            )
+    if not risks or result.rigor not in ("exact", "certified"):
+        return result
+    if (confidence := 1 - sum(risks.values())) <= 0:
+        verdict = result.verdict and "undecided"
+        return Result(status="error", rigor=None, method=None, verdict=verdict, notes=[_NONE_LEFT])
+    return replace(result, rigor="statistical", confidence=float(confidence), exact=None)

@@ -1,0 +1,1 @@
+"""What an answer owes to each input: Sobol indices, derivatives and pinning."""
