@@ -5,7 +5,7 @@ from pathlib import Path
 import verified_uq as vuq
 from verified_uq.report.text import bounds_text
 
-APART = ("dome", "hypervelocity")  # a simulator, and a gap that no computing closes
+APART = ("dome", "springback", "hypervelocity")  # estimates, and a gap that no computing closes
 
 
 def main():

@@ -53,7 +53,7 @@ TRUTHS = {
         "variance": (0.0021932938978182722, 848101.318062642),
     },
 }
-APART = ("hypervelocity", "dome")  # they have tests of their own
+APART = ("hypervelocity", "dome", "springback")  # they have tests of their own
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("proofs/*.md"))]
 
 

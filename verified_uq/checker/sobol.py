@@ -76,6 +76,10 @@ class _Parts:
         self._texts = listed(hints["factors"], "factors")
         self.random = Names(name for name, entry in problem.inputs.items() if is_law(entry))
         self._tied = Names(name for matrix in problem.copulas for name in matrix)
+        require(
+            not any(_has_atoms(problem.inputs[name]) for name in self._tied),
+            "a tied input has atoms",
+        )
         reached = (problem.names_reached(text) for text in self._texts)
         require(
             problem.outputs.keys().isdisjoint(set().union(*reached)), "a factor names an output"
@@ -186,6 +190,10 @@ class _Parts:
             prove_range(
                 top / bottom, whole.whole, needed, hints, Trees(hints.get("steps", []), whole.axes)
             )
+
+
+def _has_atoms(law: Any) -> bool:
+    return law["distribution"] == "discrete" or any(map(_has_atoms, law.get("components", ())))
 
 
 def _monomial(given: Any) -> Monomial:

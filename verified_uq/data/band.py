@@ -43,9 +43,11 @@ def _levels(ordered: Floats, width: Fraction) -> list[Fraction]:
     if 2 * len(steps) <= MOST_CELLS:
         kept |= {Fraction(k, count) + shift for k in steps for shift in shifts}
     else:
-        for angle in np.linspace(0, np.pi, MOST_CELLS - 2)[1:-1]:
-            level = float(width) + (1 - 2 * float(width)) * math.sin(angle / 2) ** 2
-            shift = shifts[level > 0.5]
+        edge = float(width)
+        outer = np.linspace(0, edge, int(edge * (MOST_CELLS - 4)) + 2)[1:-1]
+        angles = np.linspace(0, np.pi / 2, MOST_CELLS - 2 - 2 * len(outer))[1:-1]
+        for level in (*outer, *(1 - outer), *(edge + (1 - 2 * edge) * np.sin(angles) ** 2)):
+            shift = shifts[int(level > 0.5) ^ (not edge < level < 1 - edge)]
             step = steps[min(bisect_left(steps, count * (level - shift)), len(steps) - 1)]
             kept.add(Fraction(step, count) + shift)
     return sorted(level for level in kept if 0 <= level <= 1)

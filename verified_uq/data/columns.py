@@ -20,6 +20,9 @@ _SUMMARY = re.compile(
 )
 
 
+_UNIT = re.compile(r".{0,4}|percent|.*[^\w\s].*|\w{1,3}( \w{1,3})+")
+
+
 class Column(NamedTuple):
     cells: Floats  # NaN in a row that has none
     origin: str  # in words
@@ -180,8 +183,12 @@ def _cells_under(header: _Header) -> Iterator[tuple[int, Cell]]:
             # Units may stand under the header, and remarks under the table.
             if has_begun and cell.casefold() not in MISSING:
                 remark = remark or (line, cell)
-            if not has_begun or width > 1 == sum(map(bool, row)):
+            if (has_begun and width > 1 == sum(map(bool, row))) or (
+                not has_begun and _UNIT.fullmatch(cell)
+            ):
                 continue
+        elif not has_begun and all(str(own).casefold() in MISSING for own in row):
+            continue
         if remark:
             yield remark
         if header.sheet.separator and len(row) != width:

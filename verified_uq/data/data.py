@@ -119,7 +119,9 @@ class Data:
                 if (width := approximately(read_constant(stated))) <= 0:
                     raise InputError(f"{shown(stated)} is not above zero. Give a positive number.")
             words = f"the kernel density estimate of {data}, with the bandwidth {width:.6g}"
-            return self._made(shapes.kernels(values, width, *self._limits), words, bandwidth=width)
+            return self._made(
+                shapes.kernels(values, width, self._low, self._high), words, bandwidth=width
+            )
         order, centre = read_whole("order", self._given.get("order", 2), 0, 6), values.mean()
         central = [Fraction(float(np.mean((values - centre) ** k))) for k in range(order + 1)]
         moments = [

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from verified_uq.arithmetic.intervals import Floats
-from verified_uq.data.shapes import rounded
+from verified_uq.data.shapes import KNOTS, polygon, rounded
 from verified_uq.errors import InputError
 from verified_uq.formulas.constants import approximately, value_of
 from verified_uq.formulas.printing import full_text
@@ -18,7 +18,7 @@ from verified_uq.inputs.fit import Fit
 from verified_uq.inputs.interval import Limit
 from verified_uq.inputs.moments import Moments
 
-_FAR, _PANELS, _KNOTS, _NEGLIGIBLE = 60.0, 600, 49, 1e-15
+_FAR, _PANELS, _NEGLIGIBLE = 60.0, 600, 1e-15
 _NONE = (
     "no law of greatest entropy was found with these moments. "
     "Narrow the support, give fewer moments, or state them as a moment set."
@@ -79,7 +79,7 @@ def greatest_entropy(
         table = {"distribution": "normal", "mean": rounded(mean, std), "std": rounded(std, std)}
         return table | {"truncate": ends}, f"{words}, a normal one"
     running = np.cumsum(weights * density**0.2)
-    knots = np.interp(np.linspace(0, running[-1], _KNOTS), running, points)
+    knots = np.interp(np.linspace(0, running[-1], KNOTS), running, points)
     knots[[0, -1]] = cuts
     places: list[Any] = [rounded(centre + scale * knot, scale) for knot in knots]
     places[0], places[-1] = low or places[0], high or places[-1]
@@ -129,7 +129,7 @@ def _tilted(
 
 
 def _polygon(knots: Floats, places: list[Any], targets: Floats, first: float) -> dict[str, Any]:
-    """A triangular law at each knot, weighted so that the moments are met."""
+    """With the heights at the knots that meet the moments."""
     points, weights = _rule(knots)
     rising = (points - knots[:-1, None]) / np.diff(knots)[:, None]
     powers = points[..., None] ** np.arange(len(targets) + 1)
@@ -137,11 +137,4 @@ def _polygon(knots: Floats, places: list[Any], targets: Floats, first: float) ->
     sums[1:] += np.einsum("pn,pnk->pk", weights * rising, powers)
     sums[:-1] += np.einsum("pn,pnk->pk", weights * (1 - rising), powers)
     _, masses = _tilted(sums[:, 1:] / sums[:, :1], sums[:, 0], targets, first)
-    around = [places[0], *places, places[-1]]
-    components = [
-        {"weight": float(f"{mass:.12g}"), "distribution": "triangular"}
-        | dict(zip(("lower", "mode", "upper"), around[k : k + 3], strict=True))
-        for k, mass in enumerate(masses)
-        if mass > 1e-100
-    ]
-    return {"distribution": "mixture", "components": components, "truncate": None}
+    return polygon(places, np.diff(knots), masses / sums[:, 0])

@@ -12,6 +12,7 @@ _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _NUMERAL = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)([eEdD][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
 _SPELLINGS = str.maketrans("−–\xa0\u2009\u202f\u2019", "--   '", "\u200b\u200e\u200f")
+_SPELLINGS |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 
 
 def _parts(cell: str) -> re.Match[str] | None:

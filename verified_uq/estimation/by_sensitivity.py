@@ -77,6 +77,8 @@ def sobol_by_chaos(task: Task) -> Guesses:
         if len(last.degrees) > 1 and (is_cheap or not count % 4):
             yield guess(last)
     assert last
+    if len(last.degrees) == 1 and last.error:
+        raise SolveError("Polynomials fit the model too poorly. Use the method sobol_points.")
     yield guess(last)
 
 

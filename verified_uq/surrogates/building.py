@@ -60,7 +60,7 @@ def built(
     except (SolveError, Stop, Spent) as error:
         raise InputError(" ".join([str(error), *account(ledger, task, False)])) from None
     runs = ledger.used // len(question.simulated) if question.simulated else budget.evaluations
-    return Surrogate(question, chaos, found, runs)
+    return Surrogate(question, chaos, found, runs, order if found.error is None else None)
 
 
 def from_runs(question: Question, runs: Any, column: Any, order: Any, **reading: Any) -> Surrogate:

@@ -32,9 +32,16 @@ class Surrogate(Standing):
     statistics are estimates too, under the laws of the model that made it.
     """
 
-    def __init__(self, question: Question, chaos: Chaos, expansion: Expansion, runs: int) -> None:
+    def __init__(
+        self,
+        question: Question,
+        chaos: Chaos,
+        expansion: Expansion,
+        runs: int,
+        order: int | None = None,
+    ) -> None:
         self._question, self._chaos, self._expansion = question, chaos, expansion
-        self.inputs, self.order, self.runs = question.variables, expansion.order, runs
+        self.inputs, self.order, self.runs = question.variables, order or expansion.order, runs
         self.leave_one_out = expansion.error
         self._bound: Node | None = None
 
