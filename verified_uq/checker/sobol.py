@@ -174,7 +174,8 @@ class _Parts:
         """That the ratio lies within the claim, wherever the bottom is not zero."""
         lo, hi = claim.lo, claim.hi
         needed = Interval(MINUS_INF if lo <= possible.lo else lo, INF if hi >= possible.hi else hi)
-        if claim.holds(possible) or (top is ZERO and claim.holds(Interval.at(0))):
+        plain = Interval.at(0) if top is ZERO else Interval.at(1) if top is bottom else possible
+        if claim.holds(possible) or claim.holds(plain):
             return
         if self._ranges is None:
             above, below = (steady_value(node, self._bounds) for node in (top, bottom))

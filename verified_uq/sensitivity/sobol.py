@@ -18,7 +18,7 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.constants import span_at
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.floats import FloatProgram
-from verified_uq.formulas.graph import ZERO, Node
+from verified_uq.formulas.graph import ONE, ZERO, Node
 from verified_uq.formulas.printing import number_text
 from verified_uq.inputs.interval import Interval
 from verified_uq.numeric.sampling import scores
@@ -128,10 +128,7 @@ class _Solve:
     def _from_forms(self, values: Mapping[str, Node]) -> Iterator[Table]:
         variance, parts = graph.substitute(self._formulas.variance, values), self._formulas.parts
         forms = {
-            kind: {
-                n: ZERO if (top := graph.substitute(part, values)) is ZERO else top / variance
-                for n, part in own.items()
-            }
+            kind: {n: _ratio(graph.substitute(part, values), variance) for n, part in own.items()}
             for kind, own in parts.items()
         }
         roots = {("variance", ""): variance} | {
@@ -267,6 +264,10 @@ class _Solve:
             for name, need in self._formulas.needs.items()
         ]
         return {"sobol": self._separation.hints() | {"parts": parts}}
+
+
+def _ratio(top: Node, bottom: Node) -> Node:
+    return ZERO if top is ZERO else ONE if top is bottom else top / bottom
 
 
 def _padded(span: Span) -> Span:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.certificate import certificate_for
@@ -86,9 +85,6 @@ def _with_forms(result: Result, table: Table, question: Question) -> Result:
         return result
     from verified_uq.formulas.to_sympy import to_sympy  # slow to import
 
-    def symbolic(form: Node) -> Any:
-        found = to_sympy(form, question.symbols)
-        return found.factor() if found.count_ops() < 60 else found
-
+    symbolic = partial(to_sympy, symbols=question.symbols)
     exact = {kind: {n: symbolic(f) for n, f in own.items()} for kind, own in table.forms.items()}
     return replace(result, rigor="exact", exact=symbolic(whole), exact_indices=exact)
