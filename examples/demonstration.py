@@ -1,6 +1,7 @@
-"""What the demonstrations share: their command line, and where their plots go."""
+"""What the demonstrations share: their command line, their plots and their tables."""
 
 import argparse
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from pathlib import Path
 
 
@@ -19,3 +20,36 @@ def read_arguments(description):
 def save(figure, path):
     figure.savefig(path, dpi=130)
     print(f"Wrote {path}")
+
+
+def is_quick(description, omitted):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help=f"leave out {omitted}")
+    return parser.parse_args().quick
+
+
+def enclosure(lower, upper, digits=6):
+    """Rounded outward, so that the printed digits still enclose."""
+    low = Context(digits, ROUND_FLOOR).create_decimal(repr(lower))
+    high = Context(digits, ROUND_CEILING).create_decimal(repr(upper))
+    return f"[{float(low):.{digits}g}, {float(high):.{digits}g}]"
+
+
+def describe(result):
+    if result.rigor == "estimate":
+        found = result.estimate
+        return (
+            f"{found.minimum:.4f} to {found.maximum:.4f}, estimated in {result.evaluations} calls"
+        )
+    if result.status in ("infinite", "undefined"):
+        return f"proved {result.status}"
+    return f"{enclosure(result.lower, result.upper)}, {result.rigor}"
+
+
+def compare(rows):
+    """Print a table of (printed figure, result) by question."""
+    lines = [("question", "the paper", "ours")]
+    lines += [(name, printed, describe(result)) for name, (printed, result) in rows.items()]
+    first, second = (max(len(line[column]) for line in lines) for column in (0, 1))
+    for name, printed, ours in lines:
+        print(f"{name:{first}}  {printed:{second}}  {ours}")

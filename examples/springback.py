@@ -24,6 +24,7 @@ def main():
     )
     for name, fit in model.fits.items():
         print(name, fit.parameters, "correlation", fit.correlation)
+    print("The paper: means 1495 and 396, variances 1390 and 660, correlation -0.223")
 
     simulator = vuq.BlackBox(springback)
     angle = model.surrogate(simulator, order=4, nodes=5)
@@ -34,6 +35,8 @@ def main():
         slope = slopes[f"{name}.variance"][0]
         print(f"{name}: significance {share * angle.variance:.3g} rad², a share of {share:.4f};")
         print(f"   the variance moves by {slope:.3g} rad²/MPa² with that of {name}")
+    print("The paper, for its finite-element model: mean 0.0528 rad, variance 5.34e-06 rad²,")
+    print("   shares of 0.0192 and 0.99, and slopes of -3.95e-11 and 8.31e-09 rad²/MPa²")
 
     print(f"\n{model.convergence(simulator)}")
     vuq.plot_fit(model.fits["s"]).savefig("springback_fit.png")
