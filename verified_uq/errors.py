@@ -27,7 +27,10 @@ def located(place: str) -> Iterator[None]:
 
 def shown(value: object, width: int = 60) -> str:
     """Quote a user's value, shortened and with control characters escaped."""
-    text = repr(value) if isinstance(value, str) else printable(str(value))
+    try:
+        text = repr(value[:width]) if isinstance(value, str) else printable(str(value)[: width + 1])
+    except (ValueError, RecursionError):  # Python writes no huge integer, and no deep list
+        text = f"a very large {type(value).__name__}"
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
@@ -40,7 +43,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is none of `choices`, with the nearest one suggested."""
     known = list(choices)
     by_folded = {choice.casefold(): choice for choice in known}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=1, cutoff=0.5)
     if nearest:
         remedy = f"Did you mean {shown(by_folded[nearest[0]])}?"
     elif known:

@@ -6,34 +6,62 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import TypeAlias
+from functools import wraps
+from typing import ParamSpec, TypeAlias, TypeVar
 
+import flint
 from flint import arb, ctx, fmpq
 
 # An exact rational, or an infinity as a float.
 End: TypeAlias = Fraction | float
+Arguments = ParamSpec("Arguments")
+Output = TypeVar("Output")
 
 PRECISIONS = (128, 512, 2048, 8192)
 # Beyond 2**±HUGE_EXPONENT, ends are rounded outward instead of being written out.
 HUGE_EXPONENT = 1 << 17
+_DEFAULT_BITS = 53
 
-_precision_lock = threading.RLock()
+# The checker takes the same lock. Neither may import the other, so it is kept on flint's module.
+_precision_lock = vars(flint).setdefault("_verified_uq_precision_lock", threading.RLock())
+
+
+class _Chosen(threading.local):
+    """The precision of this thread's innermost `precision`, if it is inside one."""
+
+    bits: int | None = None
+
+
+_chosen = _Chosen()
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Work at `bits`, then restore the caller's setting, which is global to the process."""
     with _precision_lock:
-        before = ctx.prec, ctx.cap
-        ctx.prec, ctx.cap = bits, 64
+        before = ctx.prec, ctx.cap, _chosen.bits
         try:
+            ctx.prec, ctx.cap, _chosen.bits = bits, 64, bits
             yield
         finally:
-            ctx.prec, ctx.cap = before
+            ctx.prec, ctx.cap, _chosen.bits = before
 
 
 def current_precision() -> int:
-    return int(ctx.prec)
+    return _chosen.bits or _DEFAULT_BITS
+
+
+def at_own_precision(function: Callable[Arguments, Output]) -> Callable[Arguments, Output]:
+    """Outside `precision`, Arb has whatever the caller or another thread set. Do not use that."""
+
+    @wraps(function)
+    def guarded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Output:
+        if _chosen.bits:
+            return function(*args, **kwargs)
+        with precision(_DEFAULT_BITS):
+            return function(*args, **kwargs)
+
+    return guarded
 
 
 def accurately(compute: Callable[[], arb]) -> arb:

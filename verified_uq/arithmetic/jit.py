@@ -13,6 +13,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from verified_uq.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Never fastmath: the proofs need each operation rounded as written.
@@ -45,6 +47,8 @@ def kernel(signature: str) -> Callable[[Function], Function]:
 
 def compile_kernels() -> None:
     """Compile or load every kernel now, so that no solve pays for it from its budget."""
+    if numba.config.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT: the kernels cannot run uncompiled. Unset it.")
     with _compiling:
         while _uncompiled:
             compiled, signature = _uncompiled[-1]

@@ -13,6 +13,7 @@ from flint import arb, fmpz
 
 from verified_uq.arithmetic.balls import (
     End,
+    at_own_precision,
     ball,
     current_precision,
     lower_end,
@@ -39,6 +40,7 @@ class Span:
         return Span(*(float(end) if math.isinf(end) else Fraction(end) for end in (lo, hi)))
 
     @staticmethod
+    @at_own_precision
     def around(value: arb) -> "Span":
         return Span(lower_end(value), upper_end(value))
 
@@ -53,6 +55,7 @@ class Span:
     def doubles(self) -> tuple[float, float]:
         return round_down(self.lo), round_up(self.hi)
 
+    @at_own_precision
     def ball(self) -> arb:
         return ball(self.lo) if self.lo == self.hi else ball(self.lo).union(ball(self.hi))
 
@@ -144,9 +147,14 @@ def _exact_bits() -> int:
 def _shortened(lo: End, hi: End) -> Span:
     limit = _exact_bits()
     return Span(
-        lower_end(ball(lo)) if bit_size(lo) > limit else lo,
-        upper_end(ball(hi)) if bit_size(hi) > limit else hi,
+        _rounded(lower_end, lo) if bit_size(lo) > limit else lo,
+        _rounded(upper_end, hi) if bit_size(hi) > limit else hi,
     )
+
+
+@at_own_precision
+def _rounded(side: Callable[[arb], End], value: End) -> End:
+    return side(ball(value))
 
 
 def _integer_power(base: End, exponent: int) -> Span:
@@ -154,7 +162,8 @@ def _integer_power(base: End, exponent: int) -> Span:
         return Span(base, base)
     if (bit_size(base) - 1) * exponent <= _exact_bits():
         return Span.at(base**exponent)
-    return Span.around(ball(base) ** exponent)
+    with precision(current_precision()):
+        return Span.around(ball(base) ** exponent)
 
 
 def _increasing(function: Callable[[arb], arb], x: Span, image: Span = WHOLE_LINE) -> Span:
@@ -217,6 +226,7 @@ def _quarter_turn() -> Span:
     return Span(-end, end)
 
 
+@at_own_precision
 def power(base: Span, exponent: Span) -> Span:
     """base**exponent, with 0**0 = 1; a negative base has a value only at whole exponents."""
     if (ratio := exponent.exact) is not None and bit_size(ratio) <= 32:
@@ -230,7 +240,7 @@ def power(base: Span, exponent: Span) -> Span:
     return size.hull(-size) if signed else size
 
 
-FUNCTIONS: dict[str, Callable[[Span], Span]] = {
+_FUNCTIONS: dict[str, Callable[[Span], Span]] = {
     "abs": abs,
     "sqrt": lambda x: _root(x, 2),
     "cbrt": _cbrt,
@@ -250,3 +260,4 @@ FUNCTIONS: dict[str, Callable[[Span], Span]] = {
     "erf": lambda x: _increasing(arb.erf, x, _UNIT),
     "Si": lambda x: Span.around(x.ball().si()),
 }
+FUNCTIONS = {name: at_own_precision(function) for name, function in _FUNCTIONS.items()}

@@ -15,6 +15,7 @@ from verified_uq.arithmetic import rounding
 from verified_uq.arithmetic.balls import doubles_around, precision
 from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.jit import kernel
+from verified_uq.errors import SolveError
 
 NODES_PER_UNIT = 16
 REACH = 9 / 256
@@ -42,7 +43,10 @@ class Table:
             return np.array([self._row(node / NODES_PER_UNIT) for node in self._nodes])
 
     def _series(self, centre: arb) -> list[arb]:
-        terms = self._function(arb_series([centre, 1], prec=TERMS + 2)).coeffs()
+        series = self._function(arb_series([centre, 1], prec=TERMS + 2))
+        if series.prec < TERMS + 2:  # the terms that ctx.cap cut off would be taken for zeros
+            raise SolveError("Another thread changed flint.ctx.cap. Leave it alone during a solve.")
+        terms = series.coeffs()
         return terms + [arb(0)] * (TERMS + 2 - len(terms))
 
     def _row(self, node: float) -> list[float]:

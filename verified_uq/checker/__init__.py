@@ -3,15 +3,18 @@
 It imports only python-flint and the standard library, and takes no number on trust.
 """
 
+import threading
 from collections.abc import Mapping
 from typing import Any
 
+import flint
 from flint import ctx
 
 from verified_uq.checker.centres import prove_by_centres
 from verified_uq.checker.claims import POSSIBLE, prove, read_claim
-from verified_uq.checker.documents import Source, match_study, read_certificate
+from verified_uq.checker.documents import match_study, read_certificate
 from verified_uq.checker.duals import prove_by_duals
+from verified_uq.checker.files import Source
 from verified_uq.checker.intervals import WHOLE, Interval
 from verified_uq.checker.limits import SPARE_BOXES, WORK, CertificateError, Work, require, table
 from verified_uq.checker.monotone import prove_by_extreme_laws
@@ -19,6 +22,7 @@ from verified_uq.checker.parts import Check, prove_by_parts
 from verified_uq.checker.problem import Problem
 from verified_uq.checker.relaxation import prove_by_relaxation
 from verified_uq.checker.sensitivities import prove_derivatives, prove_spread
+from verified_uq.checker.sizes import require_moderate
 from verified_uq.checker.slices import Resolution
 from verified_uq.checker.sobol import prove_sobol
 from verified_uq.checker.thresholds import prove_by_thresholds
@@ -38,7 +42,9 @@ _HINTS = (
     *("partitions", "witness", "closed_form", "diverges", "mean", "thresholds"),
     *("decomposition", "resolution", "split", "sobol", "derivatives", "spread", *_IMPRECISE),
 )
-_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
+# Arb's settings are global to the process. The solvers take the same lock to change them.
+_precision_lock = vars(flint).setdefault("_verified_uq_precision_lock", threading.RLock())
 
 
 def verify(
@@ -49,12 +55,19 @@ def verify(
     With `study`, also check that the problem is that study's question. Raises `CertificateError`
     if the claim is false, is not proved within `seconds`, or is about something else.
     """
+    with _precision_lock:
+        return _verified(certificate, study, seconds)
+
+
+def _verified(certificate: Mapping[str, Any] | Source, study: Source | None, seconds: float) -> str:
     before = WORK.set(Work(seconds)), ctx.prec, ctx.cap
     try:
         require(certificate is not None, "there is no certificate: only proved results have one")
         return _checked(read_certificate(certificate), study)
     except CertificateError as error:
         raise CertificateError(printable(f"{error}.")) from None
+    except RecursionError:
+        raise CertificateError("it is malformed: something in it is nested too deeply.") from None
     except (*_MALFORMED, MemoryError, AssertionError) as error:
         raise CertificateError(printable(f"it is malformed: {error!r:.200}.")) from error
     finally:
@@ -62,7 +75,7 @@ def verify(
         ctx.prec, ctx.cap = before[1:]
 
 
-def _checked(document: Any, study: Source | None) -> str:
+def _checked(document: Any, study: Source | None, is_outermost: bool = True) -> str:
     version = document.get("format") if isinstance(document, dict) else None
     require(version == FORMAT, f"this checker reads format {FORMAT}, not {version!s:.20}")
     table(
@@ -77,6 +90,8 @@ def _checked(document: Any, study: Source | None) -> str:
         Problem(document["problem"], order, resolution=resolution),
         read_claim(document["claim"]),
     )
+    if is_outermost:  # a part may have an end of an input's range in the input's place
+        require_moderate(problem.formula)
     matched = (
         ""
         if study is None
@@ -92,9 +107,8 @@ def _checked(document: Any, study: Source | None) -> str:
 
     def nested(changes: Any, bounds: Any, hints: Any) -> None:
         WORK.get().boxes_left = SPARE_BOXES
-        _checked(
-            document | {"problem": problem.given | changes, "claim": bounds, "proof": hints}, None
-        )
+        part = {"problem": problem.given | changes, "claim": bounds, "proof": hints}
+        _checked(document | part, None, is_outermost=False)
 
     if problem.kind == "sobol":
         prove_sobol(problem, claim, document["claim"], proof, nested)

@@ -1,28 +1,16 @@
 """Reading certificates and studies, with every number kept as the text that was written."""
 
 import json
-import os
 import re
-import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from verified_uq.checker.formulas import parse
-from verified_uq.checker.limits import LARGEST_FILE, CertificateError, require
+from verified_uq.checker.files import Source, read_study, text_of
+from verified_uq.checker.formulas import PASTED, parse
+from verified_uq.checker.limits import CertificateError, require
 from verified_uq.checker.problem import KINDS, SECTIONS, SETTINGS, Problem
 
-Source = str | os.PathLike[str]
 _LISTS = ("joint", "copula", "constraints")
-
-
-def _text_of(path: Source) -> str:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise CertificateError(f"{os.fspath(path)} cannot be read ({error.strerror})") from None
-    require(len(data) <= LARGEST_FILE, f"the file is larger than {LARGEST_FILE // 10**6} MB")
-    return data.decode(json.detect_encoding(data))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -31,7 +19,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_certificate(source: Mapping[str, Any] | Source) -> Any:
-    text = json.dumps(dict(source)) if isinstance(source, Mapping) else _text_of(source)
+    text = json.dumps(dict(source)) if isinstance(source, Mapping) else text_of(source)
     require(sum(map(text.count, ",[{")) < 5_000_000, "the file has too many entries")
     try:
         return json.loads(text, parse_float=str, parse_int=str, object_pairs_hook=_without_repeats)
@@ -51,7 +39,7 @@ def _as_text(value: Any, key: str = "") -> Any:
         return value
     require(isinstance(value, str | int), "the study has a value that is neither text nor a number")
     endless = key in ("truncate", "support", "within") and re.fullmatch(
-        r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value)
+        r"(?i)\s*\+?(-?)(inf|infinity|oo)\s*", str(value).translate(PASTED)
     )
     return f"{endless[1]}inf" if endless else str(value)
 
@@ -102,11 +90,7 @@ def _take_over_fits(model: dict[str, Any], problem: Problem) -> str:
 
 def match_study(problem: Problem, name: str | None, path: Source, has_status: bool) -> str:
     """Says which of the study's questions this problem is."""
-    try:
-        text = _text_of(path).replace("\r\n", "\n").replace("\r", "\n")
-        study = _as_text(tomllib.loads(text, parse_float=lambda text: text.replace("_", "")))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise CertificateError(f"the study is not valid TOML: {error}") from None
+    study = _as_text(read_study(path))
     questions, ours = study.get("questions", {}), Problem(problem.given, resolution=None).essence()
     require(name is None or name in questions, f"the study has no question {name!r}")
     model = {key: study[key] for key in SECTIONS if key in study}

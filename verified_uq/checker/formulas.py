@@ -147,7 +147,10 @@ def compacted(root: Node, mask: int) -> Node:
 
 _NAME = r"[^\W\d]\w*|`(?:[^`]|``)*`"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{_NAME}|\*\*|[<>]=|\S")
-_SPELLINGS, _PASTED = {"^": "**", "≤": "<=", "≥": ">="}, str.maketrans("−–×·⋅∗", "--****")
+_SPELLINGS = {"^": "**", "≤": "<=", "≥": ">="}
+MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d"
+_TIMES_SIGNS = "\xd7\xb7\u22c5\u2217\u2219\u2715\u2a2f\uff0a"
+PASTED = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(_TIMES_SIGNS, "*"))
 _RELATIONS = ("<", "<=", ">", ">=")
 _BINDING = {"if": 0, "or": 1, "and": 2, **dict.fromkeys(_RELATIONS, 4)}
 _BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "**": 8}
@@ -163,9 +166,10 @@ _INFIX: dict[str, Callable[[Node, Node], Node]] = {
 
 
 def _tokens(text: object) -> list[str]:
-    require(isinstance(text, str) and len(text) <= LONGEST_FORMULA, "a formula is not short text")
+    require(isinstance(text, str), "a formula is not text")
+    require(len(str(text)) <= LONGEST_FORMULA, f"a formula has over {LONGEST_FORMULA:,} characters")
     text = re.sub(
-        r"(`[^`]*`)|[^`]+", lambda match: match[1] or match[0].translate(_PASTED), str(text)
+        r"(`[^`]*`)|[^`]+", lambda match: match[1] or match[0].translate(PASTED), str(text)
     )
     return [*(_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)), ""]
 

@@ -11,7 +11,7 @@ from verified_uq.checker.limits import CertificateError, require
 
 End: TypeAlias = Any  # an fmpq, or one of the two infinities
 _HUGE, _TINY = arb(2) ** 32768, arb(2) ** -32768
-_NUMBER = re.compile(r"([-+]?[0-9]*+)\.?([0-9]*+)(?:[eE]([-+]?[0-9]{1,4}))?(?:/([1-9][0-9]*+))?")
+_NUMBER = re.compile(r"([-+]?[0-9]*+)\.?([0-9]*+)(?:[eE]([-+]?[0-9]{1,5}))?(?:/([1-9][0-9]*+))?")
 
 
 @total_ordering
@@ -177,6 +177,8 @@ class Interval:
             return Interval(MINUS_INF, fmpq(-20_000))
         if name in ("Si", "zeta"):
             return Interval.around(getattr(self.ball(), name.lower())())
+        if name == "exp" and self.lo > 40_000:  # Arb would lose even the sign
+            return Interval(_HUGE.fmpq(), INF)
         x = abs(self) if name == "cosh" else self.meet(SIGNS) if name == "asin" else self
         values = x._rising(lambda end: Interval.around(getattr(arb(end), name)()))
         if name == "atan":

@@ -6,7 +6,8 @@ from contextvars import ContextVar
 from itertools import zip_longest
 from typing import Any
 
-LARGEST_FILE = 50_000_000
+LARGEST_FILE, LARGEST_STUDY = 50_000_000, 10_000_000
+LARGEST_LOGARITHM = 70_000  # of a constant
 LONGEST_FORMULA = 2_000_000
 MOST_NODES, MOST_AXES, MOST_BITS = 500_000, 1_000, 2 * 10**9
 MOST_MONOMIALS = 6_000

@@ -42,6 +42,10 @@ class FloatProgram:
         self._constants = {n: np.float64(c.doubles.middle) for n, c in constants_in(roots).items()}
         order = in_order(roots, lambda node: () if node in self._constants else node.args)
         self._order = [node for node in order if node not in self._constants]
+        # Each array is freed after its last use, or a long formula would hold thousands of them.
+        self._last_user = {arg: node for node in self._order for arg in node.args}
+        for root in roots:
+            self._last_user.pop(root, None)
 
     def __call__(
         self, inputs: Mapping[str, Floats], softness: Mapping[Node, float] | None = None
@@ -50,6 +54,8 @@ class FloatProgram:
         values: dict[Node, Any] = dict(self._constants)
         for node in self._order:
             args = [values[arg] for arg in node.args]
+            for arg in {arg for arg in node.args if self._last_user.get(arg) is node}:
+                del values[arg]
             if node.op == "input":
                 values[node] = inputs[node.detail]
             elif node.op in COMPARISONS and softness and softness.get(node):

@@ -5,7 +5,9 @@ would give a formula a value where it had none, such as x/x = 1.
 """
 
 import threading
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from fractions import Fraction
 from functools import reduce
 from typing import Any, TypeAlias
@@ -18,6 +20,8 @@ from verified_uq.errors import InputError
 
 MOST_BITS = 100_000
 LARGEST_EXPONENT = 1_000_000
+# A few characters make a long number, so a text's long numbers are limited together as well.
+_LONG_BITS, _MOST_BITS_TOGETHER = 10_000, 50_000_000
 
 EVENT_OPS = frozenset({"positive", "nonnegative", "and", "or", "not"})
 PARTIAL_FUNCTIONS = frozenset({"sqrt", "log", "tan", "asin", "acos"})
@@ -86,6 +90,7 @@ class Node:
 
 _interned: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
 _interning = threading.Lock()
+_bits_left: ContextVar[int | None] = ContextVar("bits_left", default=None)
 
 
 def _union(a: frozenset[str], b: frozenset[str]) -> frozenset[str]:
@@ -106,16 +111,34 @@ def _lift(term: Term) -> Node:
     return term if isinstance(term, Node) else number(term)
 
 
-def _too_large() -> InputError:
+def too_large() -> InputError:
     return InputError(
         f"a number here needs more than {MOST_BITS * 3 // 10:,} digits. Rescale the formula."
     )
 
 
+@contextmanager
+def limited_numbers() -> Iterator[None]:
+    """Limit the long numbers that are made inside, together with those of any enclosing use."""
+    outermost = _bits_left.set(_MOST_BITS_TOGETHER) if _bits_left.get() is None else None
+    try:
+        yield
+    finally:
+        if outermost:
+            _bits_left.reset(outermost)
+
+
 def number(value: Fraction | int) -> Node:
     value = Fraction(value)
-    if bit_size(value) > MOST_BITS:
-        raise _too_large()
+    if (bits := bit_size(value)) > MOST_BITS:
+        raise too_large()
+    if bits > _LONG_BITS and (left := _bits_left.get()) is not None:
+        if bits > left:
+            raise InputError(
+                f"the long numbers up to here need more than {_MOST_BITS_TOGETHER * 3 // 10:,} "
+                "digits together. Rescale the formulas."
+            )
+        _bits_left.set(left - bits)
     return _make("number", detail=value)
 
 
@@ -182,17 +205,17 @@ def power(base: Node, exponent: Node) -> Node:
     ratio = exponent.rational
     if ratio == Fraction(1, 2):
         return call("sqrt", base)
+    if ratio is not None and abs(ratio) > LARGEST_EXPONENT:
+        raise InputError(f"an exponent is above {LARGEST_EXPONENT:,}. Rescale the formula.")
     if ratio is None or ratio.denominator != 1:
         return _make("pow", base, exponent)
     whole = ratio.numerator
-    if abs(whole) > LARGEST_EXPONENT:
-        raise InputError(f"an exponent is above {LARGEST_EXPONENT:,}. Rescale the formula.")
     if whole <= 1:
         return base if whole == 1 else 1 / base**-whole if whole else 0 * base + 1
     if base.op != "number":
         return _make("ipow", base, detail=whole)
     if (bit_size(base.detail) - 1) * whole > MOST_BITS:
-        raise _too_large()
+        raise too_large()
     return number(base.detail**whole)
 
 

@@ -17,14 +17,16 @@ DEEPEST_NESTING = 100
 LONGEST_FORMULA = 1_000_000
 MOST_DIGITS = 4_000
 RESERVED = frozenset({"and", "or", "not", "if", "else", "pi"})
+# What word processors put in place of - and *.
+MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d"
+_TIMES_SIGNS = "\xd7\xb7\u22c5\u2217\u2219\u2715\u2a2f\uff0a"
 
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
     r"|(?P<symbol>\*\*|<=|>=|==|!=|[-+*/^()<>,≤≥])|(?P<stray>\S)"
 )
-# What word processors put in place of - and *.
-_PASTED = str.maketrans("−–×·⋅∗", "--****")
+_PASTED = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(_TIMES_SIGNS, "*"))
 _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">="}
 _EXTREMES = {"min": graph.minimum, "max": graph.maximum}
 _ARITHMETIC = {"+": graph.add, "-": graph.subtract, "*": graph.multiply, "/": graph.divide}
@@ -70,11 +72,18 @@ def parse(text: str, resolve: Callable[[str], Node] = graph.variable) -> Node:
         raise InputError(
             f"the formula is longer than {LONGEST_FORMULA:,} characters. Split it into outputs."
         )
-    return _Parser(text, resolve).whole()
+    with graph.limited_numbers():
+        return _Parser(text, resolve).whole()
+
+
+def with_plain_signs(text: str) -> str:
+    return text.translate(_PASTED)
 
 
 def names_in(text: str) -> list[str]:
     """The names that `text` refers to, without those of functions."""
+    if len(text) > LONGEST_FORMULA:
+        return []  # `parse` refuses it, where the place is known
     pairs = pairwise(_tokens(text))
     return [a.text for a, b in pairs if a.kind == "name" and is_name(a.text) and b.text != "("]
 
@@ -82,7 +91,7 @@ def names_in(text: str) -> list[str]:
 def _tokens(text: str) -> list[_Token]:
     found = [
         _Token(str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start())
-        for match in _TOKEN.finditer(text.translate(_PASTED))
+        for match in _TOKEN.finditer(with_plain_signs(text))
     ]
     return [*found, _Token("end", "", len(text))]
 

@@ -1,6 +1,7 @@
 """Turning whatever a user gives as a formula or a number into a node."""
 
 import numbers
+import re
 import sys
 from collections.abc import Callable
 from decimal import Decimal
@@ -10,8 +11,11 @@ from verified_uq.errors import InputError, shown
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import has_value
 from verified_uq.formulas.graph import Node
-from verified_uq.formulas.parser import exact_decimal, parse
+from verified_uq.formulas.parser import exact_decimal, parse, with_plain_signs
 from verified_uq.formulas.printing import full_text
+from verified_uq.formulas.sizes import require_moderate
+
+_INFINITY = re.compile(r"([-+]?)(inf|infinity|oo)", re.IGNORECASE)
 
 
 def is_sympy(value: object) -> bool:
@@ -23,6 +27,11 @@ def read_formula(value: object, resolve: Callable[[str], Node]) -> Node:
     """Text, a SymPy expression or a number. A float means the decimal that it prints as."""
     if isinstance(value, Node):
         return value
+    require_moderate(node := _node(value, resolve))
+    return node
+
+
+def _node(value: object, resolve: Callable[[str], Node]) -> Node:
     if isinstance(value, str):
         return parse(value, resolve)
     if is_sympy(value):
@@ -60,7 +69,7 @@ def constant_text(value: object) -> str:
 
 def infinite_sign(value: object) -> int:
     """1 or -1 for an infinity in any spelling, and 0 for anything else."""
-    text = "" if isinstance(value, numbers.Rational) else str(value).strip().lower()
-    if text.lstrip("+-") not in ("inf", "infinity", "oo"):
+    if isinstance(value, numbers.Rational | list | tuple | dict):
         return 0
-    return -1 if text.startswith("-") else 1
+    infinity = _INFINITY.fullmatch(with_plain_signs(str(value)).strip())
+    return 0 if not infinity else -1 if infinity[1] == "-" else 1

@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy
+from mpmath.libmp import NoConvergence  # type: ignore[import-untyped]
 
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
+from verified_uq.formulas.written_size import is_writable
 
 
 def _gamma(x: Any) -> Any:
@@ -48,7 +50,18 @@ _CDFS: dict[str, Callable[..., Any]] = {
 
 
 def to_sympy(root: Node, symbols: Mapping[str, Any]) -> Any:
-    """`symbols` has the user's own symbols, which may carry assumptions."""
+    """None if SymPy cannot hold or print it. `symbols` are the user's own, with assumptions."""
+    if not is_writable(root, _parts):
+        return None
+    try:
+        form = _converted(root, symbols)
+        str(form)  # printing evaluates the terms, to put them in order
+    except (ValueError, ArithmeticError, RecursionError, NoConvergence):
+        return None
+    return form
+
+
+def _converted(root: Node, symbols: Mapping[str, Any]) -> Any:
     done: dict[Node, Any] = {}
     for node in graph.in_order([root], _parts):
         args = [done[part] for part in _parts(node)]

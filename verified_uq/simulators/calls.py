@@ -1,7 +1,6 @@
 """Calling a black box on many points: once for each, on any executor, with nothing dropped."""
 
 import math
-import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -209,7 +208,7 @@ class Caller:
     def _submitted(self, executor: Executor, task: tuple[Any, ...]) -> Future[Outcome]:
         try:
             return executor.submit(*task)
-        except (RuntimeError, TypeError, pickle.PicklingError) as error:
+        except Exception as error:  # a closed Dask client raises no RuntimeError
             raise _unusable(error) from None
 
     def _outcome(

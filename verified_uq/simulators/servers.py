@@ -18,7 +18,7 @@ class Server(Runner):
     can_change_unseen = True
 
     def __init__(self, url: object, model: object, config: object, output: object) -> None:
-        if not isinstance(url, str) or urlsplit(url).scheme not in ("http", "https"):
+        if not isinstance(url, str) or not _is_address(url):
             raise InputError(f'{shown(url)} is not an address. Write "http://HOST:PORT".')
         if not isinstance(model, str | None):
             raise InputError(f"model: {shown(model)} is not a name. Put it in quotes.")
@@ -55,7 +55,7 @@ class Server(Runner):
             vectors = client(
                 [list(islice(values, size)) for size in sizes], json.loads(self._config)
             )
-        except OSError as error:  # the client's own errors are of this kind
+        except OSError as error:  # as from requests; a model's own errors are plain Exceptions
             _connected.cache_clear()
             raise CallError(
                 f"got no answer from {self.table['umbridge']} ({type(error).__name__})"
@@ -66,6 +66,14 @@ class Server(Runner):
                 f"returned {len(outputs)} outputs, so there is no output {self._output}"
             )
         return outputs[self._output]
+
+
+def _is_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:  # an open bracket, or a port that is no number
+        return False
 
 
 @cache

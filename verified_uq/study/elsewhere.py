@@ -29,7 +29,8 @@ class Elsewhere:
             return
         for name, own in options.items():
             alone = {**own, "executor": None, "workers": 1}
-            with suppress(RuntimeError):  # the executor has broken, or has been shut down
+            # The executor may have broken or closed. Dask raises a plain Exception for that.
+            with suppress(Exception):
                 self._futures[name] = executor.submit(_answered, reread, name, alone)
 
     def is_done(self, name: str) -> bool:

@@ -11,6 +11,7 @@ from verified_uq.asking import check
 from verified_uq.data.data import Data
 from verified_uq.data.entropy import MaximumEntropy
 from verified_uq.errors import InputError, located, printable, shown, unknown
+from verified_uq.formulas.graph import limited_numbers
 from verified_uq.inputs.constraint import Constraint
 from verified_uq.inputs.copula import Copula
 from verified_uq.inputs.distributions import from_table
@@ -51,7 +52,7 @@ def load(path: str | os.PathLike[str], *, allow_external: bool = False) -> Study
 
     Its black boxes are programs, which are imported and run only with `allow_external`.
     """
-    with located(printable(os.fspath(path))):
+    with located(printable(os.fspath(path))), limited_numbers():
         return _study(read_toml(Path(path)), Path(path).absolute(), allow_external)
 
 

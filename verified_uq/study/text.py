@@ -1,20 +1,25 @@
 """Reading a TOML file as editors save it."""
 
-import codecs
+import json
+import re
 import tomllib
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
 from verified_uq.errors import InputError, shown
+from verified_uq.formulas.parser import MINUS_SIGNS, MOST_DIGITS
 
 LARGEST_FILE = 10_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+DEEPEST_NESTING = 32
+# Comments and strings. One that is left open runs on, so that no text is scanned twice.
+_QUOTED = re.compile(
+    r'(#[^\n]*+|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}|'[^'\n]*+'?)"
 )
+# Outside strings, TOML has no use for any of these.
+_PASTED = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("\xa0\u2009\u202f", " "))
+_STRUCTURE = re.compile(r"[][{}.,=\n]|(?<!\w)[0-9]\w{999,}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -27,17 +32,41 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"it cannot be read ({cause}). Check the path.") from None
     if len(data) > LARGEST_FILE:
         raise InputError(f"it is larger than {LARGEST_FILE // 10**6} MB. Split the study.")
+    parts = _QUOTED.split(_decoded(data))
+    parts[::2] = [bare.translate(_PASTED) for bare in parts[::2]]
+    _check_sizes("".join("\n" * p.count("\n") if k % 2 else p for k, p in enumerate(parts)))
     try:
-        return tomllib.loads(_decoded(data), parse_float=_decimal)
-    except InputError:
-        raise
+        return tomllib.loads("".join(parts), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         remedy = "Correct it there; formulas and other text go in straight quotes."
-        raise InputError(f"it is not valid TOML: {error}. {remedy}") from None
-    except (ValueError, RecursionError):
-        raise InputError(
-            "a number is too long or a list is nested too deeply. Shorten it."
-        ) from None
+        raise InputError(f"it is not valid TOML: {error!s:.300}. {remedy}") from None
+
+
+def _check_sizes(bare: str) -> None:
+    """Before parsing, which recurses on brackets and is quadratic in the parts of a dotted key."""
+    line, dots, outer = 1, 0, [0]  # `outer` has the depth inside each open bracket
+    key_dots = 0
+    for match in _STRUCTURE.finditer(bare):
+        token = match[0]
+        if token[0].isdigit():
+            digits = len(token.replace("_", "")) * (1.25 if token.startswith("0x") else 1)
+            if digits > MOST_DIGITS:
+                raise InputError(
+                    f"line {line}: {shown(token)} has more than {MOST_DIGITS:,} digits. "
+                    "Round or rescale it."
+                )
+            continue
+        if token in "[{":
+            outer.append(outer[-1] + key_dots + 1)
+        elif token in "]}" and len(outer) > 1:
+            outer.pop()
+        key_dots, dots = dots * (token == "="), (dots + 1) * (token == ".")
+        if outer[-1] + dots > DEEPEST_NESTING:
+            raise InputError(
+                f"line {line}: lists, tables and dotted keys are nested more than "
+                f"{DEEPEST_NESTING} deep. Close each bracket, or flatten them."
+            )
+        line += token == "\n"
 
 
 def _decimal(text: str) -> Decimal:
@@ -48,12 +77,13 @@ def _decimal(text: str) -> Decimal:
 
 
 def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    # TOML starts with an ASCII character, as JSON does, so its zero bytes show the encoding.
+    encoding = json.detect_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError("it is not UTF-8 text. Save the file as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
