@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from verified_uq.arithmetic.decimals import enclosing_text
 from verified_uq.arithmetic.spans import Span
 from verified_uq.asking import solve
+from verified_uq.data.confidence import with_confidence
 from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.formulas.constants import value_of
 from verified_uq.inputs.cells import HIGHEST_ORDER
@@ -145,7 +146,7 @@ def outlook(
         )
     )
     laws = _assumed(sets, assume)
-    now = solve(question, options)
+    now = with_confidence(question, solve(question, options))
     if now.lower is None or now.upper is None:
         raise InputError(
             " ".join(now.notes) or "an estimate has no bounds to narrow. Leave method out."

@@ -104,9 +104,11 @@ def pinned(question: Question, values: Mapping[str, Node]) -> Question:
     inputs: dict[str, Input] = {}
     for name, given in question.inputs.items():
         if isinstance(given, PBox) and given.parameters.keys() & values.keys():
-            own = {key: side for key, side in given.parameters.items() if key not in values}
+            own = {f"{name}.{key}": side for key, side in given.stated.ranges.items()}
             meanings = {k: graph.substitute(given.meanings[k], values) for k in given.stated.names}
-            law = given.stated.member({**own, **values}, name)
+            law = given.stated.member(
+                {**own, **{key: values[key] for key in own.keys() & values}}, name
+            )
             inputs[name] = law.bound(name, meanings, intervals)
         elif name not in values:
             inputs[name] = given

@@ -1,6 +1,6 @@
 """A question, both as the solvers take it and as the user wrote it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
@@ -131,17 +131,22 @@ def raised(mean: Question, order: object) -> Question:
     return replace(mean, formula=mean.formula ** int(order), problem=problem)
 
 
-def read_groups(given: object, inputs: Mapping[str, Input]) -> dict[str, list[str]]:
-    """Named sets of random inputs."""
+def read_groups(
+    given: object, inputs: Collection[str], used: Collection[str]
+) -> dict[str, list[str]]:
+    """Named sets of the random inputs that a formula has `used`."""
     if not isinstance(given, Mapping | None):
         raise InputError('groups: it is not a table. Name each, as in { loads = ["F", "G"] }.')
-    random = [name for name, own in inputs.items() if isinstance(own, Distribution | PBox | Joint)]
     groups = {}
     for key, members in (given or {}).items():
         with located(f"groups.{printable(str(key))}"):
             if (name := read_name(key)) in inputs:
                 raise InputError("an input has that name. Rename the group.")
             groups[name] = list(map(read_name, read_list(members, 'Write ["x", "y"].')))
-            for member in (member for member in groups[name] if member not in random):
-                raise unknown("random input", member, random)
+            for member in (member for member in groups[name] if member not in used):
+                if member not in inputs:
+                    raise unknown("input", member, used)
+                raise InputError(
+                    f"{shown(member)} is no random input of the formula. Leave it out."
+                )
     return groups

@@ -88,3 +88,9 @@ def test_pinning_gives_the_share_of_the_width_that_goes():
     guess = model.mean(vuq.BlackBox(lambda k, y: k + 3 * y), pinning=True)
     assert guess.indices["pinned"]["k"][0] == pytest.approx(1)
     assert "Nothing was pinned" in vuq.Model({"c": 1}).range("c", pinning=True).notes[-1]
+
+
+def test_pinning_one_parameter_keeps_another_tied_to_its_constant():
+    model = vuq.Model({"k": vuq.Interval(1, 3), "x": vuq.Normal(mean="k", std=vuq.Interval(1, 2))})
+    shares = model.mean("(x - k)**2 + k", pinning=True).indices["pinned"]
+    assert shares["x.std"] == pytest.approx((0.6, 0.6), abs=0.01)

@@ -164,6 +164,15 @@ def test_a_study_from_run_to_report(tmp_path):
         vuq.verify(results["q"].certificate, study=path)
 
 
+def test_a_group_cannot_hide_an_input_that_is_tied_to_the_formula():
+    with pytest.raises(vuq.InputError, match="'y' is no random input of the formula"):
+        TIED.sobol("x + z", {"g": ["y"]})
+    forged = TIED.sobol("x + z", {"g": ["x"]}).certificate
+    forged["problem"]["question"]["groups"]["g"].append("y")
+    with pytest.raises(vuq.CertificateError, match="unused input"):
+        vuq.verify(forged)
+
+
 def test_what_has_no_indices():
     x, twin = sp.symbols("x x'")
     model = vuq.Model(
@@ -180,7 +189,7 @@ def test_what_has_no_indices():
         ("m + x", {}, "a law for each"),
         ("k", {}, "no input is random"),
         ("x", {"limit": 1}, "no verdict"),
-        ("x", {"groups": {"g": ["k"]}}, "unknown random input"),
+        ("x", {"groups": {"g": ["k"]}}, "no random input of the formula"),
     ):
         with pytest.raises(vuq.InputError, match=message):
             model.sobol(formula, **keys)

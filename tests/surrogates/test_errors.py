@@ -92,3 +92,9 @@ def test_an_error_that_varies_is_covered_where_a_constant_would_not_do(ask, leas
 def test_what_cannot_be_carried_is_an_estimate():
     assert {MODEL.variance(NEAR**2).rigor, MODEL.derivatives(NEAR).rigor} == {"estimate"}
     assert "cannot be carried through tan" in MODEL.mean(sp.tan(NEAR)).notes[-1]
+
+
+def test_an_exponent_that_only_turns_out_to_be_even_is_not_monotone():
+    model = vuq.Model({"x": vuq.Uniform(lower=-0.1, upper=0.1)}, outputs={"g": LINE.within(0.5)})
+    assert model.mean("g**sqrt(4)", limit=0.28, seconds=2).verdict == "undecided"
+    assert MODEL.range(LINE.within(0.1) - NEAR).upper == 0

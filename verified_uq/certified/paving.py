@@ -18,7 +18,7 @@ from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node, call
 from verified_uq.formulas.program import COMPARISONS, Facts, events_in
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.distributions import Distribution, Uniform
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
 from verified_uq.inputs.pieces import Curve, split_mass, support_of
@@ -58,7 +58,7 @@ class _Side:
         else:
             assert isinstance(given, Joint | Interval)
             span = (given.support[name] if isinstance(given, Joint) else given).span
-        self._random = isinstance(given, Distribution)
+        self._random = isinstance(given, Distribution) and not isinstance(given, Uniform)
         self.lo, self.hi = span.doubles()
         self.axis = Unknown(name, Span.between(self.lo, self.lo), Span.between(self.hi, self.hi))
 

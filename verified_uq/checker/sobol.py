@@ -49,6 +49,10 @@ def prove_sobol(problem: Problem, claim: Interval, stated: Any, proof: Any, chec
     require(not (problem.is_imprecise or problem.joints), "the inputs' laws are of another kind")
     groups = problem.settings.get("groups", {})
     require(groups.keys().isdisjoint(problem.inputs), "a group has an input's name")
+    members = (name for own in groups.values() for name in listed(own, "a group"))
+    require(
+        all(is_law(problem.inputs.get(name)) for name in members), "a group has an unused input"
+    )
     claims = {
         (kind, name): read_interval(*listed(ends, "an index", 2))
         for kind, own in table(stated["indices"], "the indices", ["first", "total"]).items()
@@ -65,7 +69,7 @@ def prove_sobol(problem: Problem, claim: Interval, stated: Any, proof: Any, chec
     variance = parts.difference(parts.random, Names())
     parts.prove(variance, ONE, claim, NONNEGATIVE, "variance ")
     for (kind, name), own in claims.items():
-        names = parts.random.intersection(listed(groups.get(name, [name]), "a group"))
+        names = Names(groups.get(name, [name]))
         sets = (names, Names()) if kind == "first" else (parts.random, parts.random - names)
         parts.prove(parts.difference(*sets), variance, own, UNIT, f"{kind} {name}")
 

@@ -145,7 +145,10 @@ class Data:
             f"it. Its CDF is then within {width:.4g} of theirs, with a confidence of {confidence}."
         )
         law = band(self._values, confidence, self._low, self._high, self._unit)
-        parameters, place = {"half_width": width}, self._column.place
+        parameters, place = (
+            {"half_width": width},
+            (self._column.place, hash(self._values.tobytes())),
+        )
         return Fit(law, words, parameters, self._values, confidence=confidence, _place=place)
 
     def _at(self, point: Floats, beside: str = "") -> Fit:

@@ -84,7 +84,9 @@ class Chain:
             self.lookups.append(lookup := self._lookup(index, bounds, doubted))
             if choosing:
                 weights = np.bincount(lookup.first.ravel(), weights, self.size(axes)).astype(float)
-        self.met = guards_met_on(order.roots, domain)
+        # Inputs that are left to other solvers have no axis here.
+        is_whole = all(root.inputs <= domain.keys() for root in order.roots)
+        self.met = guards_met_on(order.roots, domain) if is_whole else frozenset()
 
     def size(self, axes: Sequence[str]) -> int:
         return math.prod(self.axes[axis].boxes.shape[0] for axis in axes)

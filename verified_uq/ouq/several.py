@@ -14,7 +14,7 @@ from verified_uq.ouq.setting import Setting
 from verified_uq.ouq.slicing import Slicing
 from verified_uq.ouq.witnesses import Witnesses
 
-_MOST_GRIDS = 150
+_MOST_GRIDS, _EARLY_STARTS = 150, 5
 RELAXED = (
     "Stopped because the relaxation limits the gap: the outer bounds let each input's law depend "
     "on the others' values, so more computing would not close it."
@@ -58,6 +58,8 @@ class _Side:
         outer, inner = self.outer, self.inner
         if not self._refining:
             return inner.guide is not outer.latest or inner.is_hopeful
+        if outer.is_choosing and inner.is_cheap and inner.tries < min(self._count, _EARLY_STARTS):
+            return True
         grown = outer.work > 3 * self._searched_at or self._count % 8 == 0
         return not inner.tries or (
             grown and not outer.is_choosing and inner.guide is not outer.latest

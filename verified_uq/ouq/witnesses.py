@@ -57,6 +57,11 @@ class Witnesses:
         return self._can_be_finer or (self._idle < patience and self._work < _MOST_WORK)
 
     @property
+    def is_cheap(self) -> bool:
+        """Whether a start costs little, and needs no good guide."""
+        return bool(self._search and self._has_few_atoms(self._search))
+
+    @property
     def _can_be_finer(self) -> bool:
         """Laws that have no atoms are evaluated on slices, which may be what the witness lacks."""
         setting, slicings = self._setting, self._search.slicings.values() if self._search else ()
@@ -128,7 +133,7 @@ class Witnesses:
     def _started(self, search: Alternation) -> Found:
         """Afresh, or from the best laws with one or two of them drawn again."""
         random, names = self._random, self._setting.names
-        if self._has_few_atoms(search) and self.tries % 3 == 0 and self.is_alone:
+        if self._has_few_atoms(search) and self.tries % 3 == 0:
             return search.settled(self._evolved(search), ROUGH, 2)
         drafts = {name: search.drawn(name) for name in names}
         blur = 0.4 * 0.15 ** random.random()

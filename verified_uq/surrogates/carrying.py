@@ -9,7 +9,7 @@ from functools import partial
 from verified_uq.arithmetic.decimals import enclosing_text, printable_ends
 from verified_uq.arithmetic.spans import NONNEGATIVE, Span
 from verified_uq.certificate import certificate_for
-from verified_uq.certified.anytime import Progress
+from verified_uq.certified.anytime import Goal, Progress
 from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import value_of
@@ -80,7 +80,9 @@ def _carried(question: Question, errors: list[str], options: Options, solve: Sol
         notes = [*(n for n in result.notes if not n.startswith("The verdict needs")), _LOOSE]
         result = replace(result, minimum=whole, maximum=whole, argmin=None, argmax=None)
         rigor = "certified" if result.rigor == "exact" else result.rigor
-        return replace(result, rigor=rigor, exact=None, witnesses=None, notes=notes)
+        return _judged(
+            replace(result, rigor=rigor, exact=None, witnesses=None, notes=notes), options
+        )
 
     watch = (progress := options.progress) and (lambda result: progress(loosened(result)))
     return loosened(solve(_restated(question, formula), replace(options, progress=watch)))
@@ -143,7 +145,19 @@ def _spread(plain: Question, reach: Fraction, options: Options, solve: Solve) ->
         return {"spread": {"claim": inner["claim"], "proof": inner["proof"]}}
 
     write = partial(certificate_for, stated, options.limit, result, Progress(proof=proof))
-    return replace(result, _record=Record(stated, [], write))
+    return replace(_judged(result, options), _record=Record(stated, [], write))
+
+
+def _judged(result: Result, options: Options) -> Result:
+    """Without sharp inner ends it has converged only if its whole width is small."""
+    assert result.minimum
+    assert result.maximum
+    is_wide = any(Goal(options.rtol, options.atol).unmet(result.minimum, result.maximum))
+    return (
+        replace(result, status="budget")
+        if is_wide and result.verdict in (None, "undecided")
+        else result
+    )
 
 
 def _failed(notes: list[str], options: Options) -> Result:

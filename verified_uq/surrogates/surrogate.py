@@ -44,6 +44,7 @@ class Surrogate(Standing):
         self.inputs, self.order, self.runs = question.variables, order or expansion.order, runs
         self.leave_one_out = expansion.error
         self._bound: Node | None = None
+        self._bounded: dict[Node, Self] = {}
 
     @property
     def _name(self) -> str:
@@ -63,10 +64,11 @@ class Surrogate(Standing):
         with located("error"):
             if order_of(bound := read_constant(error), ZERO) < 0:
                 raise InputError(f"{shown(error)} is negative. Give zero or more.")
-        bounded = copy.copy(self)
-        bounded._bound = bound
-        vars(bounded).pop("_symbol", None)
-        return bounded
+        if bound not in self._bounded:  # one error, however often it is stated
+            self._bounded[bound] = bounded = copy.copy(self)
+            bounded._bound = bound
+            vars(bounded).pop("_symbol", None)
+        return self._bounded[bound]
 
     def __call__(self, /, **inputs: Any) -> Any:
         if inputs.keys() != set(self.inputs):
@@ -112,7 +114,9 @@ class Surrogate(Standing):
         """The `first` and `total` index of each input, and of each named group of them."""
         if not self.variance:
             raise InputError("the surrogate does not vary, so it has no Sobol indices.")
-        sets = {name: [name] for name in self.inputs} | read_groups(groups, self._question.inputs)
+        sets = {name: [name] for name in self.inputs} | read_groups(
+            groups, self._question.inputs, self.inputs
+        )
         with np.errstate(all="ignore"):
             ((_, shares),) = shares_of(
                 self._expansion, self._chaos.transform, sets, np.zeros((1, 0))

@@ -59,7 +59,8 @@ def _enclosing(node: Node, args: list[Pair]) -> Pair:
     if op in ("sin", "cos"):
         middle, radius = call(op, (a[0] + a[1]) / 2), (a[0] - a[1]) / 2
         return middle + radius, middle - radius
-    if op == "pow" and (sign := _sign(node.args[1])):
+    # Any other exponent may be whole, and then a negative base has a value.
+    if op == "pow" and node.args[1].rational and (sign := _sign(node.args[1])):
         return _wherever_both(applied(_turned(a, sign), b))
     if op == "pow":
         return _each(

@@ -1,0 +1,212 @@
+"""Asks every solver that applies, and compares each with the others, the checker and sampling."""
+
+import math
+from collections import Counter
+from itertools import combinations
+
+import numpy as np
+from campaign.cases import REPLICATES, Case
+from campaign.expressions import TIE
+
+import verified_uq as vuq
+
+METHODS = ("closed_form", "enumeration", "integration", "decomposition", "subdivision", "bernstein")
+METHODS += ("duality", "monotone", "relaxation", "evidence", "monte_carlo")
+_MOST_ROUNDS, _MOST_BOXES, _SURE = 25, 4000, 9  # the last, in standard errors
+
+
+def _answered(case, method, seconds):
+    rounds = []
+
+    def enough(result):
+        rounds.append(result.evaluations)
+        if (
+            len(rounds) > _MOST_ROUNDS * (1 + 3 * (case.kind in ("quantile", "cdf")))
+            or rounds[-1] > _MOST_BOXES
+        ):
+            raise KeyboardInterrupt
+
+    sure = {"calls": _MOST_BOXES, "confidence": 1 - 1e-12} if method == "monte_carlo" else {}
+    return case.ask(method=method, progress=enough, workers=1, seconds=seconds, rtol=0.01, **sure)
+
+
+def _estimate(rows):
+    """The least and the most that a statistic can plausibly be, from its replicates."""
+    mean, error = np.mean(rows), np.std(rows, ddof=1) / math.sqrt(len(rows))
+    margin = _SURE * error + 1e-7 * (abs(mean) + 1)
+    return mean - margin, mean + margin
+
+
+def _chance(truths):
+    """A sample can miss a small region, so that much is allowed too."""
+    surely, possibly = ((own.mean(axis=1)) for own in (truths == 1, truths != 0))
+    return _estimate(surely)[0] - 1e-3, _estimate(possibly)[1] + 1e-3
+
+
+def _below(values, threshold):
+    return _chance(
+        np.where(abs(values - threshold) > TIE * (1 + abs(threshold)), values < threshold, np.nan)
+    )
+
+
+def _is_tame(values):
+    """Whether no few samples rule a moment, as they would near a pole or in a heavy tail."""
+    spread = np.abs(values - np.median(values)).ravel()
+    return (
+        np.isfinite(spread).all()
+        and spread.max() <= 12 * spread.mean() + 1e-12
+        and spread.max() < 1e6
+    )
+
+
+def _sampled(case, world):
+    """Yields what is to be checked: a name, and a test of a result."""
+    levels = [case.levels(k) for k in range(REPLICATES)]
+    points = [case.points(world, own) for own in levels]
+    values, kind = np.array(list(map(case.values, points))), case.kind
+
+    def meets(ends, slack=0.0):
+        return lambda r: r.lower <= ends[1] + slack and ends[0] - slack <= r.upper
+
+    if kind == "probability":
+        yield _chance(values), meets(_chance(values))
+    elif kind == "range" and np.isfinite(values).any():
+        for end in (np.nanmin(values), np.nanmax(values)):
+            if abs(end) < 1e6:  # near a pole, doubles cannot be trusted
+                yield end, meets((end, end), 1e-6 * (1 + abs(end)))
+    elif kind == "quantile":
+        (level,) = case.setting
+        yield "lower", lambda r: r.lower == -math.inf or _below(values, r.lower)[0] <= level
+        yield "upper", lambda r: r.upper == math.inf or _below(values, r.upper)[1] >= level
+    elif kind == "cdf":
+        for k, point in enumerate(case.setting[0]):
+            low, high = _below(values, point)
+            yield (
+                (low, high),
+                lambda r, k=k, low=low, high=high: r.cdf.lower[k] <= high and low <= r.cdf.upper[k],
+            )
+    elif kind != "range":
+        values = values ** case.setting[0] if kind == "moment" else values
+        terms = (
+            values if kind in ("mean", "moment", "derivatives") else (values - values.mean()) ** 2
+        )
+        if _is_tame(terms):
+            low, high = _estimate(terms.mean(axis=1))
+            slack = 2e-3 * np.ptp(terms)  # for a region or a tail that every sample missed
+            ends = np.array([low - slack, high + slack])
+            ends = np.sqrt(ends.clip(0)) if kind == "std" else ends
+            yield ends, meets(ends)
+            if kind == "derivatives":
+                yield (
+                    "other derivatives",
+                    lambda r: _are_near(r.indices, case.ask(method="finite_difference").indices),
+                )
+            if kind == "sobol" and terms.mean() > 1e-9:
+                yield from _sampled_indices(case, world, levels, points, values)
+
+
+def _are_near(exact, rough):
+    for kind, own in exact.items():
+        scale = max(abs(lo) for lo, _ in own.values()) + 0.01
+        if any(abs(lo - rough[kind][name][0]) > 0.1 * scale for name, (lo, _) in own.items()):
+            return False
+    return True
+
+
+def _sampled_indices(case, world, levels, points, values):
+    others = [case.points(world, own[len(world) :]) for own in levels]
+    second = np.array(list(map(case.values, others))) - values.mean()
+    for name in (name for name, own in case.drawn.items() if own.kind != "fixed"):
+        mixed = np.array(
+            [case.values(a | {name: b[name]}) for a, b in zip(points, others, strict=True)]
+        )
+        for kind, terms in (
+            ("first", second * (mixed - values)),
+            ("total", (mixed - values) ** 2 / 2),
+        ):
+            low, high = _estimate(terms.mean(axis=1) / values.var())
+
+            def holds(r, name=name, kind=kind, low=low, high=high):
+                return (
+                    r.indices[kind][name][0] <= high + 0.03
+                    and low - 0.03 <= r.indices[kind][name][1]
+                )
+
+            yield (kind, name, low, high), holds
+
+
+def _disagree(a, b):
+    if {a.status, b.status} & {"undefined", "infinite"}:
+        finite = [math.isfinite(r.lower) and math.isfinite(r.upper) for r in (a, b)]
+        return any(finite)
+    pairs = [(a.minimum, b.minimum), (a.maximum, b.maximum)]
+    pairs += [
+        (ends, b.indices[kind][n])
+        for kind, own in (a.indices or {}).items()
+        for n, ends in own.items()
+    ]
+    return any(max(p[0], q[0]) > min(p[1], q[1]) for p, q in pairs)
+
+
+def _checked(result, seconds, tally):
+    if result.method == "monte_carlo":
+        return
+    try:
+        vuq.verify(result.certificate, seconds=seconds)
+    except vuq.CertificateError as error:
+        tally["checks unfinished"] += (is_slow := "unfinished" in str(error))
+        if not is_slow:
+            yield f"the checker rejects it: {error}"
+        return
+    tally["certificates verified"] += 1
+    reached = result.maximum[0]
+    if (
+        result.status in ("converged", "budget")
+        and math.isfinite(reached)
+        and not (result.cdf or result.indices)
+    ):
+        claim = {"lower": "-inf", "upper": reached - 1e-6 * abs(reached) - 1e-12}
+        try:
+            vuq.verify(result.certificate | {"claim": claim}, seconds=seconds / 4)
+        except vuq.CertificateError:
+            tally["forgeries rejected"] += 1
+        else:
+            yield f"the checker accepts {claim}"
+
+
+def _said(result):
+    return f"{result.status} {result.minimum} {result.maximum}"
+
+
+def faults_in(seed, tally=None, seconds=2.0):
+    tally, case, found = Counter() if tally is None else tally, Case(seed), {}
+    try:
+        for method in ("auto", *METHODS):
+            if method in (own.method for own in found.values()):
+                continue
+            result = _answered(case, method, seconds)
+            if result.lower is not None:
+                found[method] = result
+            elif result.status == "error" and not result.notes:
+                yield f"{case}: {method} fails without a reason"
+    except vuq.InputError:
+        tally["cases refused"] += 1
+        return
+    tally.update(cases=1, results=len(found))
+    with np.errstate(all="ignore"):
+        tests = [test for world in case.worlds for test in _sampled(case, world)]
+        for method, result in found.items():
+            said = f"{case}: {method} gives {_said(result)}, but"
+            if not (
+                result.minimum[0] <= result.minimum[1] and result.maximum[0] <= result.maximum[1]
+            ):
+                yield f"{said} those are no intervals"
+            tally["comparisons with sampling"] += len(tests)
+            for expected, holds in tests if result.status in ("converged", "budget") else ():
+                if not holds(result):
+                    yield f"{said} sampling gives {expected}"
+            yield from (f"{said} {fault}" for fault in _checked(result, 2 * seconds, tally))
+    for (first, a), (second, b) in combinations(found.items(), 2):
+        tally["comparisons of solvers"] += 1
+        if "evidence" not in (first, second) and _disagree(a, b):
+            yield f"{case}: {first} gives {_said(a)}, but {second} gives {_said(b)}"
