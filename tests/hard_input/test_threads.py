@@ -3,6 +3,7 @@
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 
 import pytest
 from flint import ctx
@@ -74,3 +75,10 @@ def test_a_solver_cannot_change_the_precision_under_the_checker(monkeypatch):
     solver.join()
     assert has_intruded == [False]
     assert entered.is_set()
+
+
+@pytest.mark.parametrize("name", ["sympy", "scipy.stats"])
+def test_a_model_is_built_while_another_thread_imports_a_library(name, monkeypatch):
+    monkeypatch.setitem(sys.modules, name, ModuleType(name))
+    model = vuq.Model({"c": 2, "u": vuq.Uniform(lower=0, upper=1)})
+    assert model.range("c*u").upper == 2

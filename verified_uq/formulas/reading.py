@@ -20,7 +20,8 @@ _INFINITY = re.compile(r"([-+]?)(inf|infinity|oo)", re.IGNORECASE)
 
 def is_sympy(value: object) -> bool:
     # SymPy is slow to import, and nobody can hold an expression without having imported it.
-    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
+    # Another thread may be part of the way through importing it.
+    return isinstance(value, getattr(sys.modules.get("sympy"), "Basic", ()))
 
 
 def read_formula(value: object, resolve: Callable[[str], Node]) -> Node:

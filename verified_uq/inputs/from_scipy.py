@@ -48,9 +48,11 @@ _CONVERSIONS: dict[str, Callable[..., Table]] = {
 
 def scipy_table(value: Any) -> Table | None:
     """The law in the study file's terms, or None if `value` is not from SciPy."""
-    stats = sys.modules.get("scipy.stats")
+    stats: Any = sys.modules.get("scipy.stats")
     family = getattr(value, "dist", value)
-    if stats is None or not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+    # Another thread may be part of the way through importing it.
+    kinds = tuple(getattr(stats, kind, ()) for kind in ("rv_continuous", "rv_discrete"))
+    if not isinstance(family, kinds):
         return None
     listed = hasattr(family, "xk") and hasattr(family, "pk")
     if family is value and not listed:
