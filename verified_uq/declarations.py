@@ -14,10 +14,11 @@ from verified_uq.formulas.printing import full_text
 from verified_uq.formulas.reading import constant_text, is_sympy, read_constant, read_formula
 from verified_uq.inputs.constraint import Constraint, KnownMean
 from verified_uq.inputs.copula import Copula
-from verified_uq.inputs.distributions import Distribution, as_distribution
-from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.distributions import as_distribution
+from verified_uq.inputs.envelope import Envelope, envelope_of
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.question import Input, Question, Simulated, StandIn
@@ -211,24 +212,11 @@ class Declarations:
         self.surrogates[name] = StandIn(polynomial, surrogate.text, bool(bound), error, surrogate)
 
     def _add_box(self, name: str, box: BlackBox, known: Collection[str]) -> None:
-        needed, named, takes_any = box.runner.parameters()
         inputs = [
             *(n for n in self._tables if n.removesuffix(".error") not in self.surrogates),
             *(n for n, given in self.inputs.items() if isinstance(given, Joint)),
         ]
-        takes = box.inputs
-        if takes is None:
-            takes = [own for own in named if own in needed or (own in known and own != name)]
-            takes += [own for own in inputs if takes_any and own not in takes]
-        for own in takes:
-            if own not in known:
-                raise unknown("input of the black box", own, known)
-            if not takes_any and own not in named:
-                raise InputError(
-                    f"the function has no argument {shown(own)}. Leave it out of inputs."
-                )
-        for own in sorted(set(needed) - set(takes)):
-            raise InputError(f"the function needs {shown(own)}. Add it to inputs.")
+        takes = box._arguments(name, inputs, known)
         self._boxes[name], self._uses[name] = (box, takes), set(takes)
         self.meanings[name] = graph.variable(name)
 
@@ -325,7 +313,7 @@ class Declarations:
                             )
                         raise unknown("name", used, allowed)
                     bound = law.bound(name, allowed, intervals)
-                    self.inputs[name] = _envelope(law, bound) if law.envelope else bound
+                    self.inputs[name] = envelope_of(law, bound) if law.envelope else bound
                     own = {f"{name}.{key}": side for key, side in law.ranges.items()}
                     for parameter, side in own.items():
                         if parameter in self.meanings:
@@ -373,20 +361,6 @@ class Declarations:
                 raise InputError(
                     f"outputs.{name}: {shown(own)} is an event. Give the black box numbers."
                 )
-
-
-def _envelope(stated: Distribution, family: Distribution | PBox) -> Envelope:
-    if isinstance(family, PBox):
-        for name in sorted(stated.names):
-            if family.meanings[name].inputs:
-                raise InputError(
-                    f"an envelope cannot share the unknown {shown(name)}. Write its range in place."
-                )
-        if len(family.branches) > 1 and any(b.low or b.high for b in family.branches):
-            raise InputError(
-                "an envelope of a mixture or a discrete law cannot be truncated. Remove truncate."
-            )
-    return Envelope(family)
 
 
 def _check_assumptions(symbol: Any, interval: Interval) -> None:

@@ -14,9 +14,9 @@ from verified_uq.data.confidence import with_confidence
 from verified_uq.errors import InputError, located, printable, shown, unknown
 from verified_uq.formulas.constants import value_of
 from verified_uq.inputs.cells import HIGHEST_ORDER
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import read_list
 from verified_uq.inputs.joint import read_name
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import MOST_CELLS, Moments
 from verified_uq.inputs.typical import typical_law
 from verified_uq.options import Options

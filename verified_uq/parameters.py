@@ -11,8 +11,8 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node
 from verified_uq.inputs.copula import Copula
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.question import Input, Question
 

@@ -18,8 +18,9 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.printing import number_text, to_text
-from verified_uq.inputs.distributions import Distribution, Mixture, from_table
+from verified_uq.inputs.distributions import Mixture, from_table
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import split_mass, support_of
 from verified_uq.options import Options

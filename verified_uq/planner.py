@@ -88,7 +88,9 @@ def answer(
         )
     with np.errstate(all="ignore"):
         argmin, argmax = progress.extremisers() if progress.extremisers else (None, None)
-    return replace(result(), argmin=argmin, argmax=argmax, exact=_symbolic(progress, question))
+    found, exact = result(), _symbolic(progress, question)
+    rigor = "certified" if exact is None else found.rigor
+    return replace(found, rigor=rigor, argmin=argmin, argmax=argmax, exact=exact)
 
 
 @contextmanager

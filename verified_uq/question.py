@@ -1,6 +1,6 @@
 """A question, both as the solvers take it and as the user wrote it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
@@ -10,11 +10,11 @@ from verified_uq.formulas.graph import Node
 from verified_uq.formulas.parser import quoted
 from verified_uq.inputs.constraint import KnownMean
 from verified_uq.inputs.copula import Copula
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.fit import Fit
 from verified_uq.inputs.interval import Interval, read_list
 from verified_uq.inputs.joint import Joint, read_name
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Plain
@@ -131,22 +131,23 @@ def raised(mean: Question, order: object) -> Question:
     return replace(mean, formula=mean.formula ** int(order), problem=problem)
 
 
-def read_groups(
-    given: object, inputs: Collection[str], used: Collection[str]
-) -> dict[str, list[str]]:
-    """Named sets of the random inputs that a formula has `used`."""
+def read_groups(given: object, question: Question) -> dict[str, list[str]]:
+    """Named sets of random inputs. One that the formula leaves out is dropped, if it is alone."""
     if not isinstance(given, Mapping | None):
         raise InputError('groups: it is not a table. Name each, as in { loads = ["F", "G"] }.')
-    groups = {}
+    inputs, used, groups = question.inputs, question.random, {}
+    tied = {name for copula in question.copulas for name in copula.inputs}
     for key, members in (given or {}).items():
         with located(f"groups.{printable(str(key))}"):
             if (name := read_name(key)) in inputs:
                 raise InputError("an input has that name. Rename the group.")
-            groups[name] = list(map(read_name, read_list(members, 'Write ["x", "y"].')))
-            for member in (member for member in groups[name] if member not in used):
+            names = list(map(read_name, read_list(members, 'Write ["x", "y"].')))
+            for member in (member for member in names if member not in used):
                 if member not in inputs:
                     raise unknown("input", member, used)
-                raise InputError(
-                    f"{shown(member)} is no random input of the formula. Leave it out."
-                )
+                if member in tied or not isinstance(inputs[member], Distribution | PBox):
+                    raise InputError(
+                        f"{shown(member)} is no random input of the formula. Leave it out."
+                    )
+            groups[name] = [member for member in names if member in used]
     return groups

@@ -50,7 +50,7 @@ def quantity(random, names, size):
         return _applied(f"({{}}**{power})", lambda x: x ** float(power), inner)
     if kind < 0.71:
         return _applied(
-            "(1 + abs({}))**sin({})",
+            "((1 + abs({}))**sin({}))",
             lambda a, b: (1 + abs(a)) ** np.sin(b),
             inner,
             quantity(random, names, 1),

@@ -23,6 +23,8 @@ SAVED = {
     "titled": "Tests of load, March\n\n,\nID, Load (kN) \n,kN\na,1488.5\n\nb,-0.125\nc,12\n,\n",
     "joined": "id,load\na,1488.5\nid,load\nb,-0.125\nc,12\n",
     "remarks": "load,id\n1488.5,a\n-0.125,b\n12,c\n\nMeasured by the lab\n",
+    "units after commas": "Load, kN;Span, m\n1488,5;2\n-0,125;2,7\n12;3\n",
+    "numbered": "id,load\n# 1,1488.5\n# a remark\n# 2,-0.125\n# 3,12\n",
     "old line ends": "id,load\ra,1488.5\rb,-0.125\rc,12\r",
 }
 
@@ -59,6 +61,14 @@ def test_doubles_come_back_as_they_were_written(tmp_path_factory, values, commas
         ("Load,LOAD\n1,2\n", "two columns are called"),
         ("id,loads\na,1\n", "Did you mean 'loads'"),
         ("id,load\n", "no numbers"),
+        ("day;load\n24.12.2026;1,488\n25.12.2026;1,502\n", "could have a decimal sign"),
+        ("id;load\n1.1;1,488\n1.2;1,502\n", "could have a decimal sign"),
+        ("Load, kN\n1,5\n1,9\n", "two columns, or one with decimal commas"),
+        ('a,load,n\n1,2,"x\n3,4,y\n5,6,z\n', "holds other rows"),
+        ("Length, mm,load,Height\n1,2,3\n", "no row has over 3"),
+        ("id,load\na,fail\nb,2\n", "'fail' is not a number"),
+        ("load\n#DIV/0!\n2\n", "is not a number"),
+        ("id,load\na,1\nb,2\nMax,2\n", "'Max' is no measurement"),
         ("", "it is empty"),
         ("PK\x03\x04junk", "no xlsx workbook"),
     ],

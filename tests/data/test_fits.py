@@ -36,7 +36,7 @@ def test_the_study_of_arnst_and_ponthot(tmp_path, monkeypatch, capsys):
     results = study.run(["too_far", "indices", "slopes"])
     assert (results["too_far"].rigor, results["too_far"].verdict) == ("certified", "safe")
     assert "gamma law with mean 1495.52" in results["too_far"].assumptions[0]
-    assert "Not checked: that the data" in vuq.verify(results["too_far"].certificate, study=path)
+    assert "provided that fitting gives" in vuq.verify(results["too_far"].certificate, study=path)
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(TABLE.with_suffix(".py")), run_name="__main__")
     printed = capsys.readouterr().out
@@ -221,3 +221,26 @@ def test_bad_data_inputs_are_refused(tmp_path, entry, message):
     )
     with pytest.raises(vuq.InputError, match="inputs.x: .*" + message):
         vuq.load(path)
+
+
+@pytest.mark.parametrize(
+    ("entry", "forged"),
+    [
+        ("confidence = 0.9, support = [0, 9]", vuq.Interval(0, 9)),
+        (
+            "confidence = 0.9, support = [0, 9]",
+            vuq.Moments(focal=[{"interval": [0, 5], "mass": 1}]),
+        ),
+        ('fit = "normal", std = 10', vuq.Normal(mean=3, std=0.1)),
+        ('fit = "normal", support = [0, inf]', vuq.Normal(mean=3, std=1, truncate=[0, 4])),
+        ('fit = "beta", support = [0, 9]', vuq.Beta(alpha=2, beta=2)),
+        ('fit = "kde", support = [0, 9]', vuq.Uniform(lower=-1, upper=1)),
+        ('fit = "maximum_entropy", support = [0, 9], order = 1', -7),
+    ],
+)
+def test_a_certificate_must_agree_with_all_that_a_study_says_of_a_fit(tmp_path, entry, forged):
+    text = f'[inputs]\nx = {{ data = [1, 2, 3, 5], {entry} }}\n[questions.q]\nprobability = "x > 4"'
+    (path := tmp_path / "s.toml").write_text(text)
+    assert "provided that" in vuq.verify(vuq.load(path).run()["q"].certificate, study=path)
+    with pytest.raises(vuq.CertificateError, match="another law"):
+        vuq.verify(vuq.Model({"x": forged}).probability("x > 4").certificate, study=path)

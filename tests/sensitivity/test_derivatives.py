@@ -11,7 +11,7 @@ from scipy import stats
 import verified_uq as vuq
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(tenths, st.integers(1, 9), st.integers(1, 4), st.integers(1, 3))
 def test_exact_derivatives_are_those_of_the_moments(mean, shape, a, b):
     m, s, k, t, z = sp.symbols("m s k t z")

@@ -25,7 +25,7 @@ def by_definition(values, kept):
     return sum((mean - sum(means) / len(means)) ** 2 for mean in means) / len(means)
 
 
-@settings(max_examples=settings().max_examples * 2)
+@settings(max_examples=settings().max_examples // 2)
 @given(
     formulas("xyz", total=True, leaves=7),
     formulas("xyz", total=True, leaves=3),

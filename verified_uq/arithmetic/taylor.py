@@ -103,6 +103,9 @@ class Taylor:
         return self._settled(rows, self.bounds * other.bounds, other)
 
     def __truediv__(self, other: "Taylor") -> "Taylor":
+        if (other.bounds.width < 1e-14 * abs(other.bounds).lo).all():  # as good as a constant
+            rows = self._scaled(Intervals.of(1.0) / other.bounds)
+            return self._settled(rows, self.bounds / other.bounds, other)
         rows = self._product(self.rows, (reciprocal := other._reciprocal()).rows)
         return self._settled(rows, self.bounds / other.bounds, reciprocal)
 

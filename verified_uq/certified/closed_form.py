@@ -21,8 +21,8 @@ from verified_uq.formulas.algebra import Algebra, NoClosedForm
 from verified_uq.formulas.constants import span_at
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ZERO, Node, call
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import Branch, PBox
 from verified_uq.inputs.pieces import Atom
 from verified_uq.question import Input, Question

@@ -18,9 +18,10 @@ from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node, call
 from verified_uq.formulas.program import COMPARISONS, Facts, events_in
-from verified_uq.inputs.distributions import Distribution, Uniform
+from verified_uq.inputs.distributions import Uniform
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import Curve, split_mass, support_of
 from verified_uq.question import Input
 

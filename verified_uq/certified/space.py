@@ -18,9 +18,9 @@ from verified_uq.formulas.analysis import with_thresholds_inside
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, Node
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox, fixed_form
 from verified_uq.inputs.pieces import Atom, Coordinate, Plain, Weighted

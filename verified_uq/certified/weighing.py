@@ -22,9 +22,9 @@ from verified_uq.certified.space import Unknown
 from verified_uq.errors import InputError
 from verified_uq.formulas.constants import value_of
 from verified_uq.formulas.program import Facts
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import split_mass
 from verified_uq.question import Input
 

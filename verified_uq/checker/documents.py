@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from verified_uq.checker.files import Source, read_study, text_of
+from verified_uq.checker.fits import take_over_fits
 from verified_uq.checker.formulas import PASTED, parse
 from verified_uq.checker.limits import CertificateError, require
 from verified_uq.checker.problem import KINDS, SECTIONS, SETTINGS, Problem
@@ -65,29 +66,6 @@ def _narrows(constraint: Any, problem: Problem) -> bool:
     return problem.kind != "range" and any(name.startswith(reached) for name in unknowns)
 
 
-def _take_over_fits(model: dict[str, Any], problem: Problem) -> str:
-    """The checker reads no data, so what was fitted to them is taken from the certificate."""
-    inputs, outputs, taken = model.get("inputs", {}), model.get("outputs", {}), list[str]()
-    for name in (name for name in problem.outputs if isinstance(outputs.get(name), dict)):
-        raise CertificateError(f"the study's {name!r} is no formula, so verify without the study")
-    for name, ours in problem.inputs.items():
-        if isinstance(own := inputs.get(name), dict) and own.keys() & {"data", "fit"}:
-            is_free = own.get("fit") in ("kde", "maximum_entropy")
-            family = ours.get("distribution") if isinstance(ours, dict) else ""
-            require(is_free or family == own.get("fit"), f"the study's {name!r} has another law")
-            inputs[name], taken = ours, [*taken, name]
-    copulas = problem.given.get("copula", [])
-    for copula in (own for own in model.get("copula", []) if own.get("correlation") == "fit"):
-        ours = (own.get("correlation") for own in copulas if own["inputs"] == copula["inputs"])
-        copula["correlation"] = next(ours, "0")
-        require(
-            len(problem.inputs.keys() & copula["inputs"]) < 2
-            or copula["inputs"] in [own["inputs"] for own in copulas],
-            "the study has another copula",
-        )
-    return f" Not checked: that the data give what is stated of {', '.join(taken)}." * bool(taken)
-
-
 def match_study(problem: Problem, name: str | None, path: Source, has_status: bool) -> str:
     """Says which of the study's questions this problem is."""
     study = _as_text(read_study(path))
@@ -95,7 +73,7 @@ def match_study(problem: Problem, name: str | None, path: Source, has_status: bo
     require(name is None or name in questions, f"the study has no question {name!r}")
     model = {key: study[key] for key in SECTIONS if key in study}
     model |= {key: [model[key]] for key in _LISTS if isinstance(model.get(key), dict)}
-    caveat = _take_over_fits(model, problem)
+    caveat = take_over_fits(model, problem)
     # A bound that holds under some of the constraints holds under all.
     stated = model.get("constraints", [])
     model["constraints"] = [c for c in stated if _is_among(c, problem)]
@@ -113,6 +91,6 @@ def match_study(problem: Problem, name: str | None, path: Source, has_status: bo
         # A status may hold for only some values of the unknowns, which a constraint can rule out.
         differing += ["constraint"] * (has_status and any(_narrows(c, other) for c in stated))
         if not differing:
-            return f"It is the question {candidate!r} of {path}.{caveat}"
+            return f"It is the question {candidate!r} of {path}{caveat}."
         reason = f"the study's {name!r} has another {differing[0]}" if name is not None else reason
     raise CertificateError(reason)

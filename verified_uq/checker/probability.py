@@ -12,7 +12,7 @@ from verified_uq.checker.formulas import COMPARISONS, Node, in_order
 from verified_uq.checker.intervals import ONE, UNIT, ZERO, End, Interval
 from verified_uq.checker.ranges import natural
 from verified_uq.checker.statistics import Measure, Statistic
-from verified_uq.checker.taylor import Model, monomial, product
+from verified_uq.checker.taylor import Model, Terms, exponent_on, monomial, product
 
 Chances = tuple[fmpq, fmpq]  # lower bounds, given the box, of being true and of being false
 _MOST_AXES = 6
@@ -69,7 +69,7 @@ def _between_planes(model: Model, measure: Measure) -> Chances:
     slopes = {s: abs(float(model.terms.get(monomial(s.axis.index), 0))) for s in measure.random}
     steepest, ratios = max(slopes.values(), default=0.0), 1.0
     # Take the steepest axes whose density is known well. The others are independent of these, or
-    # tied to them by the joint density, all of whose variation along them counts as slack.
+    # tied to them by the joint density, from which they are integrated out.
     keys: list[int] = []
     density = measure.density.terms if measure.density else {0: arb(1)}
     for segment in sorted(slopes, key=slopes.__getitem__, reverse=True)[:_MOST_AXES]:
@@ -80,12 +80,28 @@ def _between_planes(model: Model, measure: Measure) -> Chances:
             density = product(
                 density, {0: level.ball(), key: tilt}, 1 + (measure.density or model).order
             )
-    tilts, level = Model(density, ZERO, 0).plane(keys)
+    tilts, level = Model(_marginal(density, keys, measure), ZERO, 0).plane(keys)
     signed, rest = model.plane(keys)
     if not keys or not rest.bounded or not level.bounded:
         return fmpq(0), fmpq(0)
     true = _share_below([-slope for slope in signed], rest.lo, tilts, level.ball())
     return true, _share_below(signed, -rest.hi, tilts, level.ball())
+
+
+def _marginal(density: Terms, keys: Sequence[int], measure: Measure) -> Terms:
+    """The planes hold whatever the other axes are, so only the density's mean over them counts."""
+    if not measure.density:
+        return density
+    terms, error = Model(density, ZERO, 0).centred()
+    found = {0: error}
+    for key, term in terms.items():
+        for segment in (s for s in measure.random if monomial(s.axis.index) not in keys):
+            if (power := exponent_on(segment.axis.index, key)) and (
+                mean := segment.moments[power] / segment.moments[0]
+            ).rad() < 0.25:
+                term, key = term * mean, key - power * monomial(segment.axis.index)
+        found[key] = found.get(key, arb(0)) + term
+    return found
 
 
 def _share_below(slopes: list[arb], height: End, tilts: list[arb], level: arb) -> fmpq:

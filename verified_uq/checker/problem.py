@@ -317,6 +317,8 @@ class Problem:
             )
             for j in self.joints
         ]
+        tied = {name for copula in self.given.get("copula", []) for name in copula["inputs"]}
+        alone = self.given.get("inputs", {}).keys() - self.inputs.keys() - tied  # and unused
         return {
             "input": {name: _essence(entry, self.read) for name, entry in self.inputs.items()},
             "joint density": joints,
@@ -331,7 +333,9 @@ class Problem:
             "constraint": set(map(self.read, self.excesses)),
             "question": (self.kind, self.formula),
             "level or grid": _essence({**self.settings, "groups": []}, parse),
-            "group": self.settings.get("groups", {}),
+            "group": {
+                key: set(own) - alone for key, own in self.settings.get("groups", {}).items()
+            },
             "limit": self.limit and parse(self.limit),
         }
 

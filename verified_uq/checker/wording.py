@@ -108,7 +108,7 @@ def statement(problem: Problem, claim: Any, bounds: Interval) -> str:
     for kind, own in claim.get("indices", {}).items():
         for name, ends in own.items():
             members = problem.settings.get("groups", {}).get(name, [name])
-            of = ", ".join(map(_name if problem.kind == "sobol" else ascii, members))
+            of = ", ".join(map(_name if problem.kind == "sobol" else ascii, members)) or "no input"
             found.append(f"The {_INDICES[kind]} {of} lies in {_shown(ends)}.")
     found += ["Indices hold wherever the variance is not zero."] * (problem.kind == "sobol")
     if problem.limit is not None:

@@ -20,9 +20,10 @@ from verified_uq.formulas.constants import approximately, order_of
 from verified_uq.formulas.printing import full_text
 from verified_uq.formulas.reading import read_constant
 from verified_uq.inputs.cells import read_limits
-from verified_uq.inputs.distributions import Distribution, as_distribution, from_table
+from verified_uq.inputs.distributions import as_distribution, from_table
 from verified_uq.inputs.fit import Fit
 from verified_uq.inputs.interval import read_chance, read_flag, read_unit, read_whole
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import Curve
 
 _OWN_KEYS = {

@@ -31,7 +31,7 @@ def _sign_of(cell: Cell) -> str | None:
     if not (signs := [c for c in parts[2] if c in ".,"]):
         return None
     if parts[3] or not _GROUPED.fullmatch(parts[2]):
-        return signs[-1]
+        return signs[-1] if signs.count(signs[-1]) == 1 else None  # as in a date
     return None if len(signs) == 1 else ".,"[signs[0] == "."]
 
 
@@ -45,8 +45,10 @@ def decimal_sign(
     doubtful = [(line, c) for line, c in texts if ("." in c or "," in c) and is_number(c)]
     if not doubtful:
         return "."
-    if len(signs := set(filter(None, map(_sign_of, others)))) == 1:
-        return signs.pop()
+    # Other columns can confirm a decimal sign. Labels such as 1.1 must not make it a separator.
+    used = {sign for _, cell in doubtful for sign in ".," if sign in cell}
+    if len(used) == 1 and used == set(filter(None, map(_sign_of, others))):
+        return used.pop()
     hundreds = any(len(cell) == 3 and cell.isdigit() for _, cell in texts)
     if not (separator == ";" or hundreds or any("," in cell for _, cell in doubtful)):
         return "."

@@ -8,7 +8,7 @@ from verified_uq.arithmetic.intervals import Floats
 from verified_uq.data.likelihood import Likelihood
 from verified_uq.data.maximum import likeliest
 from verified_uq.errors import InputError
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.law import Distribution
 from verified_uq.numeric.quantiles import density
 
 _COARSE, _FINE = 25, {1: 4001, 2: 201, 3: 45}

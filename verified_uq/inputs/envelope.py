@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.errors import InputError, shown
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 
 
@@ -17,3 +18,17 @@ class Envelope:
     @property
     def parameters(self) -> Mapping[str, Interval]:
         return self.family.parameters if isinstance(self.family, PBox) else {}
+
+
+def envelope_of(stated: Distribution, family: Distribution | PBox) -> Envelope:
+    if isinstance(family, PBox):
+        for name in sorted(stated.names):
+            if family.meanings[name].inputs:
+                raise InputError(
+                    f"an envelope cannot share the unknown {shown(name)}. Write its range in place."
+                )
+        if len(family.branches) > 1 and any(b.low or b.high for b in family.branches):
+            raise InputError(
+                "an envelope of a mixture or a discrete law cannot be truncated. Remove truncate."
+            )
+    return Envelope(family)

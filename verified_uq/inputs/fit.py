@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from verified_uq.arithmetic.intervals import Floats
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 
 

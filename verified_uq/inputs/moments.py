@@ -13,13 +13,14 @@ from verified_uq.formulas.constants import order_of, value_of
 from verified_uq.formulas.graph import ZERO
 from verified_uq.formulas.printing import full_text
 from verified_uq.inputs.cells import HIGHEST_ORDER, STATISTICS, Cell, read_cell, read_element
-from verified_uq.inputs.distributions import Distribution, as_distribution, from_table
+from verified_uq.inputs.distributions import as_distribution, from_table
 from verified_uq.inputs.interval import (
     labelled,
     read_list,
     read_unit,
     read_whole,
 )
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import Atom
 
 MOST_CELLS = 256

@@ -6,7 +6,8 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node
 from verified_uq.inputs.cells import Cell
-from verified_uq.inputs.distributions import Beta, Discrete, Distribution, Mixture, Uniform
+from verified_uq.inputs.distributions import Beta, Discrete, Mixture, Uniform
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 
 

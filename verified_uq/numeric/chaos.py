@@ -11,8 +11,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from verified_uq.arithmetic.intervals import Floats, Integers
 from verified_uq.errors import SolveError
 from verified_uq.formulas.floats import FloatProgram
-from verified_uq.inputs.distributions import Distribution, Uniform
+from verified_uq.inputs.distributions import Uniform
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.numeric.cubature import dense, tensor_of
 from verified_uq.numeric.expansion import Expansion, Points, degrees_up_to, in_parts, table_of
 from verified_uq.numeric.orthonormal import Orthonormal

@@ -8,9 +8,10 @@ import numpy as np
 from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately
-from verified_uq.inputs.distributions import Discrete, Distribution, Mixture, Normal, Uniform
+from verified_uq.inputs.distributions import Discrete, Mixture, Normal, Uniform
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.question import Input, Question

@@ -9,7 +9,7 @@ import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats
 from verified_uq.errors import InputError, SolveError
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import support_of
 from verified_uq.numeric.cubature import Rule
 from verified_uq.numeric.expansion import Points

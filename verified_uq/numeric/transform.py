@@ -16,10 +16,10 @@ from verified_uq.formulas.constants import approximately, value_of
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.floats import FloatProgram
 from verified_uq.formulas.graph import Node
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import Branch, PBox
 from verified_uq.inputs.pieces import Curve, Weighted, support_of

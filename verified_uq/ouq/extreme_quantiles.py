@@ -21,8 +21,9 @@ from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.printing import full_text, number_text
 from verified_uq.inputs import standard
-from verified_uq.inputs.distributions import Distribution, from_table
+from verified_uq.inputs.distributions import from_table
 from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Curve, support_of
 from verified_uq.ouq.nested import Nested, claimed_span

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pieces import Atom
 from verified_uq.numeric.canonical import (

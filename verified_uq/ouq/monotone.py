@@ -23,10 +23,11 @@ from verified_uq.formulas.derivatives import slope
 from verified_uq.formulas.floats import FloatProgram
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, Facts, Program, Run, events_in
-from verified_uq.inputs.distributions import Discrete, Distribution
+from verified_uq.inputs.distributions import Discrete
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Curve, support_of

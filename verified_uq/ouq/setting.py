@@ -11,10 +11,10 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, Node
 from verified_uq.inputs.cells import Cell
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Atom, Plain, support_of

@@ -8,10 +8,10 @@ from fractions import Fraction
 from verified_uq.certified.paving import Paving, pave
 from verified_uq.formulas import graph
 from verified_uq.formulas.constants import approximately
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.envelope import Envelope
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import split_mass, support_of

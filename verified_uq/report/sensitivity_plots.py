@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from verified_uq.errors import InputError
 from verified_uq.formulas.constants import approximately
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.fit import Fit
+from verified_uq.inputs.law import Distribution
 from verified_uq.numeric.quantiles import cumulative, density, quantiles
 from verified_uq.report.canvas import (
     BLUE,

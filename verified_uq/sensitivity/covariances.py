@@ -11,7 +11,7 @@ from verified_uq.errors import SolveError
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import ZERO, Node
 from verified_uq.inputs.copula import Copula
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.question import Question
 from verified_uq.sensitivity.separation import Block, Monomial, Separation

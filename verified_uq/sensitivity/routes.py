@@ -5,7 +5,7 @@ from dataclasses import replace
 from verified_uq.errors import InputError, shown
 from verified_uq.estimation.beside import with_estimated_indices
 from verified_uq.estimation.running import estimate
-from verified_uq.inputs.distributions import Distribution
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Atom
 from verified_uq.options import NUMERIC_METHODS, Options

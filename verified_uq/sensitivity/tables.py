@@ -87,4 +87,6 @@ def _with_forms(result: Result, table: Table, question: Question) -> Result:
 
     symbolic = partial(to_sympy, symbols=question.symbols)
     exact = {kind: {n: symbolic(f) for n, f in own.items()} for kind, own in table.forms.items()}
+    if symbolic(whole) is None or any(f is None for own in exact.values() for f in own.values()):
+        return result
     return replace(result, rigor="exact", exact=symbolic(whole), exact_indices=exact)

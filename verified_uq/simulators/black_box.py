@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from verified_uq.errors import InputError, located, shown
+from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.reading import infinite_sign, is_sympy, read_constant
 from verified_uq.simulators.commands import Command
@@ -85,6 +85,24 @@ class BlackBox(Standing):
     ) -> Self:
         """A model on a UM-Bridge server, which takes the inputs in order."""
         return cls(Server(url, model, config, output), **options)
+
+    def _arguments(self, name: str, inputs: Sequence[str], known: Collection[str]) -> list[str]:
+        """The names that it takes, under `name` in a model with those `inputs` and other names."""
+        needed, named, takes_any = self.runner.parameters()
+        takes = self.inputs
+        if takes is None:
+            takes = [own for own in named if own in needed or (own in known and own != name)]
+            takes += [own for own in inputs if takes_any and own not in takes]
+        for own in takes:
+            if own not in known:
+                raise unknown("input of the black box", own, known)
+            if not takes_any and own not in named:
+                raise InputError(
+                    f"the function has no argument {shown(own)}. Leave it out of inputs."
+                )
+        for own in sorted(set(needed) - set(takes)):
+            raise InputError(f"the function needs {shown(own)}. Add it to inputs.")
+        return takes
 
     def __repr__(self) -> str:
         return (

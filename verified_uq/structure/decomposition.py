@@ -50,7 +50,7 @@ class _Search:
     """Over the constants that are pinned to their ends, or that tables take as intervals."""
 
     def __init__(self, planner: Planner, plan: Plan, budget: Budget) -> None:
-        self._shop, self._pinned = Workshop(planner, plan, budget), planner.pinned
+        self._shop = Workshop(planner, plan, budget)
         names = sum(map(graph.variable, [*planner.pinned, *plan.absorbed]), graph.ZERO)
         self.space = Space(names, planner.question.inputs)
         self._names = [axis.name for axis in self.space.axes]

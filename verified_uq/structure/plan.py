@@ -21,9 +21,9 @@ from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, Facts
 from verified_uq.inputs import standard
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Coordinate, Plain, Weighted, support_of
 from verified_uq.question import Input, Question

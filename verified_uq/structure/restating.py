@@ -14,7 +14,8 @@ from verified_uq.formulas.constants import ball_of, order_of
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import ONE, ZERO, Node, call
 from verified_uq.inputs import standard
-from verified_uq.inputs.distributions import Distribution, Normal
+from verified_uq.inputs.distributions import Normal
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox, fixed_form
 from verified_uq.inputs.pieces import Atom, Curve, Plain, Weighted, support_of
 from verified_uq.question import Input, Question

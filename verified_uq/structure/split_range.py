@@ -12,9 +12,9 @@ from verified_uq.certified.places import input_values
 from verified_uq.certified.space import Space
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.interval import Interval
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Atom, support_of
 from verified_uq.question import Input, Question

@@ -16,8 +16,8 @@ from verified_uq.formulas.graph import ZERO, Node
 from verified_uq.formulas.parser import parse, quoted
 from verified_uq.formulas.printing import to_text
 from verified_uq.formulas.reading import read_constant
-from verified_uq.inputs.distributions import Distribution
 from verified_uq.inputs.joint import Joint
+from verified_uq.inputs.law import Distribution
 from verified_uq.numeric.chaos import Chaos
 from verified_uq.numeric.expansion import Expansion
 from verified_uq.numeric.sampling import scores
@@ -114,9 +114,7 @@ class Surrogate(Standing):
         """The `first` and `total` index of each input, and of each named group of them."""
         if not self.variance:
             raise InputError("the surrogate does not vary, so it has no Sobol indices.")
-        sets = {name: [name] for name in self.inputs} | read_groups(
-            groups, self._question.inputs, self.inputs
-        )
+        sets = {name: [name] for name in self.inputs} | read_groups(groups, self._question)
         with np.errstate(all="ignore"):
             ((_, shares),) = shares_of(
                 self._expansion, self._chaos.transform, sets, np.zeros((1, 0))

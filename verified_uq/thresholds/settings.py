@@ -39,7 +39,7 @@ def with_settings(question: Question, settings: Mapping[str, Any]) -> Question:
 
 
 def with_groups(question: Question, groups: object) -> Question:
-    found = read_groups(groups, question.inputs, question.random)
+    found = read_groups(groups, question)
     return with_settings(question, {"groups": found} if found else {})
 
 

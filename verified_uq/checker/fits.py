@@ -1,0 +1,78 @@
+"""The inputs of a study that are fitted. The checker reads no data, and fits nothing."""
+
+from functools import reduce
+from typing import Any
+
+from verified_uq.checker.evaluation import constant
+from verified_uq.checker.formulas import parse, quoted
+from verified_uq.checker.intervals import INF, MINUS_INF, Interval
+from verified_uq.checker.limits import listed, require
+from verified_uq.checker.problem import Problem, is_law
+
+_FREE_FORMS = ("kde", "maximum_entropy", "mixture", "discrete")
+_NO_PARAMETERS = (
+    "data",
+    "column",
+    "sheet",
+    "decimal",
+    "fit",
+    "support",
+    "credible",
+    "prior",
+    "unit",
+)
+
+
+def take_over_fits(model: dict[str, Any], problem: Problem) -> str:
+    """Puts the certificate's laws in the study's `model`, and gives the proviso that this needs."""
+    inputs, outputs, taken = model.get("inputs", {}), model.get("outputs", {}), list[str]()
+    for name in problem.outputs:
+        require(
+            not isinstance(outputs.get(name), dict),
+            f"the study's {name!r} is no formula, so verify without the study",
+        )
+    for name, ours in problem.inputs.items():
+        if isinstance(own := inputs.get(name), dict) and own.keys() & {"data", "fit"}:
+            require(_agrees(name, own, ours), f"the study's {name!r} has another law")
+            inputs[name], taken = ours, [*taken, name]
+    copulas = problem.given.get("copula", [])
+    for copula in (own for own in model.get("copula", []) if own.get("correlation") == "fit"):
+        found = [own.get("correlation") for own in copulas if own["inputs"] == copula["inputs"]]
+        is_needed = len(problem.inputs.keys() & copula["inputs"]) > 1
+        require(any(found) or not is_needed, "the study has another copula")
+        copula["correlation"] = found[0] if is_needed else "0"
+    proviso = (
+        f", provided that fitting gives what is stated of {', '.join(taken)}. That is not checked"
+    )
+    return proviso * bool(taken)
+
+
+def _agrees(name: str, asked: Any, law: Any) -> bool:
+    """With all that the study says besides the data: the family, its support and what is fixed."""
+    family, ends = asked.get("fit"), listed(asked.get("support", ["-inf", "inf"]), "a support", 2)
+    if not isinstance(law, dict) or not (is_law(law) if family else "focal" in law):
+        return False
+    if family is None or family in _FREE_FORMS:
+        own = Problem({"inputs": {name: law}, "question": {"range": quoted(name)}})
+        spans = (piece.support for axis in own.axes for piece in axis.pieces)
+        reach = reduce(Interval.hull, spans) if own.axes else constant(own.formula)
+        low, high = (None if end.endswith("inf") else constant(parse(end)) for end in ends)
+        support = Interval(low.lo if low else MINUS_INF, high.hi if high else INF)
+        is_inside = support.holds(reach) and len(own.axes) < 2 and not law.get("envelope")
+        return is_inside and bool(family or reach.holds(support))
+    fixed = {key: value for key, value in asked.items() if key not in _NO_PARAMETERS}
+    if family in ("uniform", "triangular", "beta"):
+        bounds = dict(zip(("lower", "upper"), ends, strict=True))
+        fixed, ends = {k: v for k, v in bounds.items() if "inf" not in v} | fixed, ["-inf", "inf"]
+    cuts = listed(law.get("truncate", ["-inf", "inf"]), "a truncation", 2)
+    pairs = [
+        *zip(ends, cuts, strict=True),
+        *((value, law.get(key)) for key, value in fixed.items()),
+    ]
+    return (
+        law["distribution"] == family and not law.get("envelope") and all(_same(*p) for p in pairs)
+    )
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a == b or (isinstance(b, str) and "inf" not in a + b and parse(a) is parse(b))
