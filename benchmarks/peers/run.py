@@ -25,7 +25,7 @@ def printed(python, *arguments):
     done = subprocess.run(
         [python, *map(str, arguments)], stdout=subprocess.PIPE, text=True, check=True
     )
-    print(*arguments[-2:], last := done.stdout.splitlines()[-1], file=sys.stderr)
+    print(last := done.stdout.splitlines()[-1], file=sys.stderr)
     return last
 
 

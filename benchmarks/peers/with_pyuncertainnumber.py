@@ -34,9 +34,8 @@ def ding_1():
     def cubic(x):
         return 1 + (x[0] - 1) ** 3 / 9 + (x[1] - 1) ** 3 / 16
 
-    return propagated(
-        [pba.normal([-1, 3], [0.5, 3]) for _ in range(2)], cubic, lambda box: box.mean
-    )
+    laws = [pba.normal([-1, 3], [0.5, 3]) for _ in range(2)]
+    return propagated(laws, cubic, lambda box: Interval(box.left.mean(), box.right.mean()))
 
 
 if __name__ == "__main__":

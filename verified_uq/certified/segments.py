@@ -51,15 +51,23 @@ class Segments:
         """The lower half of each segment; the upper half is the next one."""
         new = np.unique(segments[self._lower_half[segments] < 0])
         if len(new):
-            ends = Intervals(self.table.ends[:, new])
+            self._split(new)
+        return self._lower_half[segments]
+
+    def _split(self, parents: Integers) -> None:
+        """Under a flat density a batch costs as much as one, so a few are split further ahead."""
+        is_flat = isinstance(self.axis, Continuous) and not self._density.inputs
+        ends, generations = Intervals(self.table.ends[:, parents]), []
+        for _ in range(4 if is_flat and len(parents) < 64 else 1):
             cuts, step = cut_points(ends), float(isinstance(self.axis, Atoms))
             cuts = np.floor(cuts) if step else cuts
             pairs = np.array([[ends.lo, cuts + step], [cuts, ends.hi]]).transpose(0, 2, 1)
-            described = self._described(Intervals(pairs.reshape(2, -1)))
-            self._lower_half[new] = len(self.table) + 2 * np.arange(len(new))
-            self._lower_half = np.concatenate([self._lower_half, np.full(2 * len(new), -1)])
-            self.table = Table.join([self.table, described])
-        return self._lower_half[segments]
+            children = len(self._lower_half) + np.arange(2 * len(parents))
+            self._lower_half = np.append(self._lower_half, np.full(len(children), -1))
+            self._lower_half[parents] = children[::2]
+            parents, ends = children, Intervals(pairs.reshape(2, -1))
+            generations.append(ends.ends)
+        self.table = Table.join([self.table, self._described(Intervals(np.hstack(generations)))])
 
     def _described(self, ends: Intervals) -> Table:
         axis, count = self.axis, ends.shape[0]

@@ -85,7 +85,7 @@ def several_steps(setting: Setting) -> Steps:
         for s, wide in zip(sides, goal.unmet(found.minimum, found.maximum), strict=True)
         if wide and s not in stuck
     ]:
-        for side in waiting:
+        for side in waiting[::-1]:  # the upper side decides a verdict, so it goes first
             allowance = goal.allowance(found.minimum, found.maximum)
             if not side.advance(allowance):
                 stuck.add(side)
