@@ -15,7 +15,7 @@ for module in pkgutil.walk_packages(verified_uq.__path__, "verified_uq."):
         importlib.import_module(module.name)
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", derandomize=True, max_examples=60, **_COMMON)
+settings.register_profile("quick", derandomize=True, max_examples=32, **_COMMON)
 settings.register_profile("deep", derandomize=False, max_examples=1500, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

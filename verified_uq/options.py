@@ -13,7 +13,7 @@ from verified_uq.errors import InputError, located, shown, unknown
 from verified_uq.formulas.constants import approximately
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.reading import infinite_sign, read_constant
-from verified_uq.inputs.interval import read_chance
+from verified_uq.inputs.interval import read_chance, read_truth
 from verified_uq.result import Result
 
 NUMERIC_METHODS = (
@@ -142,12 +142,6 @@ def _degree(value: object) -> object:
     return value
 
 
-def _flag(value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{shown(value)} is not true or false. Give one, unquoted.")
-    return value
-
-
 def _executor(value: object) -> object:
     if not isinstance(value, Executor):
         raise InputError(
@@ -179,7 +173,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "calls": _calls,
     "confidence": read_chance,
     "degree": _degree,
-    "pinning": _flag,
+    "pinning": read_truth,
     "executor": _executor,
     "journal": _journal,
     "workers": _workers,

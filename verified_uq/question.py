@@ -17,7 +17,7 @@ from verified_uq.inputs.joint import Joint, read_name
 from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
-from verified_uq.inputs.pieces import Plain
+from verified_uq.inputs.pieces import Atom, Plain
 from verified_uq.simulators.black_box import BlackBox
 
 Input: TypeAlias = Interval | Distribution | PBox | Joint | Plain | Moments | Envelope
@@ -81,6 +81,12 @@ class Question:
             for n, own in self.inputs.items()
             if n in used and isinstance(own, Distribution | PBox | Joint)
         ]
+
+    def has_atoms(self, name: str) -> bool:
+        law = self.inputs[name]
+        if isinstance(law, PBox):
+            return any(isinstance(branch.piece, Atom) for branch in law.branches)
+        return isinstance(law, Distribution) and any(isinstance(p, Atom) for _, p in law.pieces)
 
     def sobol_groups(self) -> dict[str, list[str]]:
         """Each random input alone, and then the groups that were asked for."""

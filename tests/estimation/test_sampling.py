@@ -117,3 +117,21 @@ def test_an_enclosure_that_stays_wide_gets_an_estimate_beside_it():
     assert result.lower < result.estimate.minimum < result.upper
     assert result.estimate.maximum == pytest.approx(float(mp.ncdf(-math.sqrt(0.5))), abs=0.01)
     assert MODEL.probability("x*y > 1").estimate is None
+
+
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        ("x < 0.2", 0.5),
+        ("x + y > 0.3", 0.25),
+        ("3*x <= 0.3", 0.5),
+        ("(x + 1000) - 1000 > 0.1", 0.5),
+    ],
+)
+def test_rounding_decides_no_tie_with_an_atom(event, truth):
+    model = vuq.Model(dict.fromkeys("xy", vuq.Discrete(values=[0.1, 0.2])))
+    result = model.probability(event, method="monte_carlo", calls=4000)
+    assert result.estimate.maximum == pytest.approx(truth, abs=0.04)
+    assert result.rigor == ("statistical" if event == "x < 0.2" else "estimate")
+    band = model.cdf("x + y", [0.3], method="monte_carlo", calls=4000).cdf
+    assert band.lower[0] <= 0.75 <= band.upper[0]

@@ -6,7 +6,7 @@ from itertools import product
 import mpmath as mp
 import pytest
 import sympy as sp
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracle import formulas, holds
 from sets import atoms, outcomes
@@ -25,7 +25,6 @@ def by_definition(values, kept):
     return sum((mean - sum(means) / len(means)) ** 2 for mean in means) / len(means)
 
 
-@settings(max_examples=settings().max_examples // 2)
 @given(
     formulas("xyz", total=True, leaves=7),
     formulas("xyz", total=True, leaves=3),

@@ -19,7 +19,8 @@ from verified_uq.thresholds.settings import read_points
 
 FEW_EVENTS = 10
 _COSTLY, _VECTORISED, _FORMULA, _MOST_FOR_A_LIMIT = 2048, 1 << 17, 1 << 20, 10
-_GRID = 41
+_GRID, _BLUR = 41, 1e-12
+_TIED = "There are no bounds, because a comparison was too close to a tie for doubles to judge."
 _RARE = "Few samples were in the event. For a rare one, the method subset gives a closer estimate."
 
 
@@ -76,6 +77,8 @@ def sampling_steps(task: Task, design: str) -> Guesses:
             guess = replace(guess, notes=(_RARE,))
         # Only now is the number of samples one that nothing about them has influenced.
         is_exact = design == "monte_carlo" and task.transform.is_exact and task.transform.random
+        if is_exact and task.response.has_guessed:
+            guess, is_exact = replace(guess, notes=(*guess.notes, _TIED)), False
         yield _with_confidence(task, guess, outcomes) if is_exact else guess
 
 
@@ -89,13 +92,16 @@ def _with_confidence(task: Task, guess: Guess, outcomes: Floats) -> Guess:
                 surely, surely + int(np.isnan(outcomes).sum()), count, confidence
             ),
         )
+    blur = _BLUR * np.abs(outcomes)  # an atom may have been rounded across a point
     if kind == "quantile":
-        return replace(guess, bounds=order_statistics(outcomes, level_of(task), confidence))
+        ends = (
+            order_statistics(outcomes + side * blur, level_of(task), confidence) for side in (-1, 1)
+        )
+        return replace(guess, bounds=(next(ends)[0], next(ends)[1]))
     if cdf := guess.estimate.cdf:
         width = band_width(count, confidence)
-        lower, upper = (
-            np.clip(np.add(own, shift), 0, 1).tolist()
-            for own, shift in ((cdf.lower, -width), (cdf.upper, width))
-        )
+        points, blur = np.array(cdf.points), blur * ~np.isin(outcomes, cdf.points)
+        lower = (shares_below(outcomes + blur, points)[0] - width).clip(0, 1).tolist()
+        upper = (shares_below(outcomes - blur, points)[1] + width).clip(0, 1).tolist()
         return replace(guess, bounds=(lower[0], upper[-1]), cdf=Cdf(cdf.points, lower, upper))
     return guess

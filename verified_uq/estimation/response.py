@@ -9,7 +9,7 @@ from verified_uq.arithmetic.intervals import Floats
 from verified_uq.certified.anytime import Budget
 from verified_uq.errors import SolveError, printable
 from verified_uq.formulas import graph
-from verified_uq.formulas.floats import FloatProgram
+from verified_uq.formulas.floats import CarefulProgram
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, events_in
 from verified_uq.question import Question
@@ -29,14 +29,16 @@ class Response:
         journal: Journal | None,
     ) -> None:
         self._question, self._budget, self._ledger = question, budget, ledger
+        # A black box may give few values too.
+        has_atoms = bool(question.simulated) or any(map(question.has_atoms, question.variables))
         self._callers = {
             name: (
-                FloatProgram(list(arguments.values())),
+                CarefulProgram(list(arguments.values()), has_atoms),
                 Caller(name, box, list(arguments), ledger, executor, journal),
             )
             for name, (box, arguments) in question.simulated.items()
         }
-        self._program = FloatProgram([question.formula, _margin(question.formula)])
+        self._program = CarefulProgram([question.formula, _margin(question.formula)], has_atoms)
         self._points, self._has_worked = 0, False
         self.undefined: str | None = None  # a point at which the formula itself has no value
 
@@ -74,6 +76,12 @@ class Response:
         if self._points >= _HOPELESS and not self._has_worked:
             raise SolveError("Every call has failed. Mend the simulator.")
         return found, margins
+
+    @property
+    def has_guessed(self) -> bool:
+        """Whether a comparison was too close for doubles to judge."""
+        programs = self._program, *(program for program, _ in self._callers.values())
+        return any(program.has_guessed for program in programs)
 
     def values(self, points: Mapping[str, Floats]) -> Floats:
         """For solvers that can do without none of them."""

@@ -59,6 +59,12 @@ def approximately(node: Node) -> float:
     return value_of(node).doubles()[0]
 
 
+def nearest(node: Node) -> float:
+    """The double that Python would read for it."""
+    span = value_of(node)
+    return float((span.lo + span.hi) / 2) if abs(span).hi < 1e308 else approximately(node)
+
+
 def order_of(a: Node, b: Node) -> int:
     """-1, 0 or 1 as a is below, equal to or above b."""
     difference = Span.at(0) if a is b else value_of(a - b)

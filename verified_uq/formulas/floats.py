@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats
-from verified_uq.formulas.constants import constants_in
+from verified_uq.formulas.constants import constants_in, nearest
 from verified_uq.formulas.graph import Node, in_order
 from verified_uq.formulas.program import COMPARISONS
+
+_ROUNDING = 1e-13
 
 
 @cache
@@ -47,13 +49,16 @@ class FloatProgram:
         for root in roots:
             self._last_user.pop(root, None)
 
+    def _arguments(self, node: Node, values: Mapping[Node, Any]) -> list[Any]:
+        return [values[arg] for arg in node.args]
+
     def __call__(
         self, inputs: Mapping[str, Floats], softness: Mapping[Node, float] | None = None
     ) -> list[Floats]:
         """A comparison with a `softness` passes from 0 to 1 over about that distance."""
         values: dict[Node, Any] = dict(self._constants)
         for node in self._order:
-            args = [values[arg] for arg in node.args]
+            args = self._arguments(node, values)
             for arg in {arg for arg in node.args if self._last_user.get(arg) is node}:
                 del values[arg]
             if node.op == "input":
@@ -69,3 +74,35 @@ class FloatProgram:
                 singular = node.op in ("div", "pow") or node.detail == "log"
                 values[node] = np.where(np.isinf(value), np.nan, value) if singular else value
         return [values[root] for root in self._roots]
+
+
+class CarefulProgram(FloatProgram):
+    """For samples, in which atoms can tie with a threshold, as 0.1 + 0.2 does with 0.3.
+
+    A difference that is only rounding counts as a tie. `has_guessed` says whether there was one.
+    """
+
+    def __init__(self, roots: Sequence[Node], has_atoms: bool) -> None:
+        super().__init__(roots)
+        self._constants = {node: np.float64(nearest(node)) for node in self._constants}
+        self._has_atoms, self.has_guessed = has_atoms, False
+        self._sizes: dict[Node, Any] = {}  # of what may have cancelled in each
+
+    def _arguments(self, node: Node, values: Mapping[Node, Any]) -> list[Any]:
+        args = super()._arguments(node, values)
+        if not (self._has_atoms and args) or node.op in ("and", "or", "not"):
+            return args
+        pairs = zip(node.args, args, strict=True)
+        sizes = [np.maximum(self._sizes.get(arg, 0.0), np.abs(value)) for arg, value in pairs]
+        if node.op in COMPARISONS:
+            is_tie = np.abs(args[0]) <= _ROUNDING * sizes[0]
+            is_tie &= np.isfinite(sizes[0])
+            self.has_guessed |= bool((is_tie & (args[0] != 0)).any())
+            args = [np.where(is_tie, 0.0, args[0])]
+        elif node.op in ("mul", "div"):
+            self._sizes[node] = sizes[0] * sizes[1] / (args[1] ** 2 if node.op == "div" else 1)
+        elif node.op in ("add", "sub", "neg", "min", "max", "choose") or node.detail == "abs":
+            self._sizes[node] = np.fmax(sizes[-1], sizes[-2] if len(sizes) > 1 else 0.0)
+        for arg in (arg for arg in node.args if self._last_user.get(arg) is node):
+            self._sizes.pop(arg, None)
+        return args

@@ -43,10 +43,15 @@ def read_unit(unit: object) -> str | None:
     return unit
 
 
-def read_flag(key: str, value: object) -> bool:
+def read_truth(value: object) -> bool:
     if not isinstance(value, bool):
-        raise InputError(f"{key}: {shown(value)} is not true or false. Give one, unquoted.")
+        raise InputError(f"{shown(value)} is not true or false. Give one, unquoted.")
     return value
+
+
+def read_flag(key: str, value: object) -> bool:
+    with located(key):
+        return read_truth(value)
 
 
 def read_chance(value: object) -> float:

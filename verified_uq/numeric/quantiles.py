@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats
-from verified_uq.formulas.constants import approximately
+from verified_uq.formulas.constants import approximately, nearest
 from verified_uq.inputs.pieces import Atom, Curve, Weighted
 
 _SCIPY = {"Normal": "norm", "Uniform": "uniform", "Triangular": "triang", "Beta": "beta"}
@@ -71,9 +71,7 @@ def quantiles(
     """`complements` are one minus the levels, for the digits of an upper tail."""
     complements = 1 - levels if complements is None else complements
     curves = [(approximately(w), _rough(p)) for w, p in pieces if isinstance(p, Curve)]
-    atoms = sorted(
-        (approximately(p.value), approximately(w)) for w, p in pieces if isinstance(p, Atom)
-    )
+    atoms = sorted((nearest(p.value), approximately(w)) for w, p in pieces if isinstance(p, Atom))
     values, running = np.array([x for x, _ in atoms]), np.cumsum([0.0, *(w for _, w in atoms)])
     if not curves:
         return np.asarray(values[np.searchsorted(running[1:-1], levels)])

@@ -7,7 +7,6 @@ from verified_uq.estimation.beside import with_estimated_indices
 from verified_uq.estimation.running import estimate
 from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
-from verified_uq.inputs.pieces import Atom
 from verified_uq.options import NUMERIC_METHODS, Options
 from verified_uq.parameters import parameters_of, unknowns_of
 from verified_uq.planner import INTERRUPTED
@@ -81,15 +80,6 @@ def _answered(question: Question, options: Options) -> Result:
     return estimate(question, options, found.seconds) if gives_way else found
 
 
-def _has_atoms(law: object) -> bool:
-    pieces = (
-        [own.piece for own in law.branches]
-        if isinstance(law, PBox)
-        else [p for _, p in getattr(law, "pieces", ())]
-    )
-    return any(isinstance(piece, Atom) for piece in pieces)
-
-
 def _declined(method: str, reason: str) -> Result:
     notes = [f"The method {method} declines: {reason}. Leave method out."]
     return Result(status="error", rigor=None, method=None, notes=notes)
@@ -99,7 +89,7 @@ def _why_not_certified(question: Question) -> str | None:
     if question.problem.get("joint"):
         return "the inputs have a joint density"
     tying = [own for own in question.copulas if not set(own.inputs).isdisjoint(question.random)]
-    if any(_has_atoms(question.inputs[name]) for rows in question.ties() for name in rows):
+    if any(question.has_atoms(name) for rows in question.ties() for name in rows):
         return "a copula ties an input that has atoms"
     if any(len(own.inputs) > _MOST_TIED for own in tying):
         return f"a copula has over {_MOST_TIED} inputs"
