@@ -19,6 +19,7 @@ from verified_uq.result import Box, Enclosure, Witnesses
 Output = TypeVar("Output")
 EVERYTHING: Enclosure = (-math.inf, math.inf)
 
+_LARGEST_PRECISE = Fraction(10**9000)  # a little further out, the checker rounds to 0 or infinity
 _LONGEST_EXACT = 10_000  # bits; Python refuses to print much longer integers
 
 PRECISION = "Stopped at the precision of doubles: more splitting would not narrow the bounds."
@@ -60,7 +61,9 @@ class Progress:
     @staticmethod
     def around(value: Span) -> "Progress":
         exact = value.exact if bit_size(value.lo) < _LONGEST_EXACT else None
-        return Progress(value.doubles(), value.doubles(), exact=exact, precise=value)
+        checkable = value.bounded and 1 / _LARGEST_PRECISE < abs(value).hi < _LARGEST_PRECISE
+        precise = value if checkable else None
+        return Progress(value.doubles(), value.doubles(), exact=exact, precise=precise)
 
 
 Steps: TypeAlias = Iterator[Progress]

@@ -139,7 +139,8 @@ def _prove_divergent(
 
 def _prove_closed_form(problem: Problem, claim: Interval, proof: Any) -> None:
     kind, derive = problem.kind, ClosedForm(problem)
-    require(kind != "range" and not problem.joints, "no rule gives the closed form")
+    tied = problem.density and problem.density.axes & problem.formula.axes
+    require(kind != "range" and not tied, "no rule gives the closed form")
     form = (
         derive.probability(problem.formula)
         if kind == "probability"
