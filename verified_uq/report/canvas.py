@@ -9,7 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from verified_uq.errors import printable
+from verified_uq.errors import InputError, printable
+from verified_uq.result import Result
 
 # Apart in lightness as well as in hue, for grey printers and colour-blind readers.
 PALE, BLUE, RED, AMBER, INK = "#cfe3f3", "#1f5f99", "#c2452d", "#f2b632", "#1c2530"
@@ -63,3 +64,9 @@ def add_legend(figure: Figure, handles: list[Artist]) -> None:
         handletextpad=0.5,
         columnspacing=1.1,
     )
+
+
+def require_result(result: object) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(f"result: a {type(result).__name__} is not a Result. Give one result.")
+    return result

@@ -3,14 +3,22 @@
 from matplotlib.figure import Figure
 
 from verified_uq.errors import InputError
-from verified_uq.report.canvas import BLUE, LITERAL, PALE, RED, add_legend, label, new_axes
+from verified_uq.report.canvas import (
+    BLUE,
+    LITERAL,
+    PALE,
+    RED,
+    add_legend,
+    label,
+    new_axes,
+    require_result,
+)
 from verified_uq.result import Result
 
 
 def plot_cdf(result: Result) -> Figure:
     """The lower and upper CDFs, as steps that hold between the points and beyond them too."""
-    if not isinstance(result, Result):
-        raise InputError(f"result: a {type(result).__name__} is not a Result. Give one result.")
+    require_result(result)
     if result.cdf is None:
         raise InputError("result: it has no CDF to plot. Ask for one with Model.cdf.")
     points, lower, upper = result.cdf

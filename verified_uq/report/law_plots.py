@@ -22,6 +22,7 @@ from verified_uq.report.canvas import (
     add_legend,
     label,
     new_panels,
+    require_result,
 )
 from verified_uq.result import Result, Witness
 
@@ -32,8 +33,7 @@ _MOST_PANELS, _MOST_STEMS = 12, 40
 
 def plot_witnesses(result: Result) -> Figure:
     """The laws that reach the inner ends, one panel for each input or coupled group."""
-    if not isinstance(result, Result):
-        raise InputError(f"result: a {type(result).__name__} is not a Result. Give one result.")
+    require_result(result)
     if not result.witnesses:
         raise InputError("result: it has no witnesses. Ask about a moment set, and see its notes.")
     names = list(dict.fromkeys(name for laws in result.witnesses.values() for name in laws))

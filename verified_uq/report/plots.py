@@ -29,6 +29,7 @@ from verified_uq.report.canvas import (
     add_legend,
     label,
     new_axes,
+    require_result,
 )
 from verified_uq.report.profile import profile, unknown_constants
 from verified_uq.result import Enclosure, Record, Result
@@ -228,8 +229,7 @@ def closing_gaps(record: Record) -> list[tuple[int, float]]:
 
 
 def _record_of(result: object) -> Record:
-    if not isinstance(result, Result):
-        raise InputError(f"result: a {type(result).__name__} is not a Result. Give one result.")
+    result = require_result(result)
     if result._record is None:
         raise InputError("result: it has no solve to plot. See its notes.")
     return result._record

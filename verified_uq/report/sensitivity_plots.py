@@ -19,6 +19,7 @@ from verified_uq.report.canvas import (
     label,
     new_axes,
     new_panels,
+    require_result,
 )
 from verified_uq.report.text import INDEX_KINDS
 from verified_uq.result import Result
@@ -29,8 +30,7 @@ _MOST_BARS = 16
 
 def plot_indices(result: Result) -> Figure:
     """Sobol indices, derivatives or pinned shares. A line on a bar spans its bounds."""
-    if not isinstance(result, Result):
-        raise InputError(f"result: a {type(result).__name__} is not a Result. Give one result.")
+    require_result(result)
     if not result.indices:
         raise InputError("result: it has no indices. Ask for sobol, derivatives or pinning.")
     tables = result.indices
