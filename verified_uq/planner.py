@@ -25,6 +25,8 @@ from verified_uq.result import Record, Result, Round, Status, Verdict
 from verified_uq.routes import choose
 
 INTERRUPTED = "Stopped by Ctrl-C."
+STOPS = (Stop, KeyboardInterrupt, MemoryError)  # after which the bounds so far still stand
+_NO_MEMORY = "Stopped because the machine ran out of memory. Lower memory to stop sooner."
 # A settled verdict ends the work, but not while tighter bounds still cost next to nothing.
 _CHEAP_EVALUATIONS = 20_000
 _PRIOR = {"probability": (0.0, 1.0), "variance": (0.0, EVERYTHING[1]), "std": (0.0, EVERYTHING[1])}
@@ -75,12 +77,8 @@ def answer(
                 if options.progress:
                     options.progress(result())
                 budget.check()
-    except Stop as stop:
-        obstacle = str(stop)
-    except KeyboardInterrupt:
-        obstacle = INTERRUPTED
-    except MemoryError:
-        obstacle = "Stopped because the machine ran out of memory. Lower memory to stop sooner."
+    except STOPS as stop:
+        obstacle = note_on(stop)
     except (SolveError, InputError) as error:
         verdict: Verdict | None = "undecided" if limit else None
         return Result(
@@ -91,6 +89,13 @@ def answer(
     found, exact = result(), _symbolic(progress, question)
     rigor = "certified" if exact is None else found.rigor
     return replace(found, rigor=rigor, argmin=argmin, argmax=argmax, exact=exact)
+
+
+def note_on(stop: BaseException) -> str:
+    """For one of `STOPS`."""
+    if isinstance(stop, KeyboardInterrupt):
+        return INTERRUPTED
+    return _NO_MEMORY if isinstance(stop, MemoryError) else str(stop)
 
 
 @contextmanager

@@ -6,11 +6,11 @@ from functools import partial
 
 from verified_uq.arithmetic.decimals import printable_ends
 from verified_uq.certificate import certificate_for
-from verified_uq.certified.anytime import Budget, Progress, Stop
+from verified_uq.certified.anytime import Budget, Progress
 from verified_uq.errors import InputError, SolveError
 from verified_uq.formulas.graph import Node, in_order
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED, working
+from verified_uq.planner import STOPS, note_on, working
 from verified_uq.question import Question
 from verified_uq.result import Certificate, Indices, Record, Result
 
@@ -60,10 +60,8 @@ def answered(
                 if options.progress:
                     options.progress(result())
                 budget.check()
-    except Stop as stop:
-        obstacle = str(stop)
-    except KeyboardInterrupt:
-        obstacle = INTERRUPTED
+    except STOPS as stop:
+        obstacle = note_on(stop)
     except (SolveError, InputError) as error:
         return Result(status="error", rigor=None, method=None, notes=[str(error)])
     return _with_forms(result(), table, question)

@@ -7,10 +7,10 @@ from functools import partial
 from itertools import accumulate
 
 from verified_uq.certificate import certificate_for
-from verified_uq.certified.anytime import Budget, Progress, Stop
+from verified_uq.certified.anytime import Budget, Progress
 from verified_uq.errors import SolveError
 from verified_uq.options import Options
-from verified_uq.planner import INTERRUPTED, working
+from verified_uq.planner import STOPS, note_on, working
 from verified_uq.question import Question
 from verified_uq.result import Cdf, Certificate, Record, Result
 from verified_uq.thresholds.grid import next_point, worth_showing
@@ -50,10 +50,8 @@ def answer_cdf(question: Question, options: Options, spent: float = 0.0) -> Resu
                 budget.check()
         shown = probes.values() if given else worth_showing(probes.values())
         obstacles += dict.fromkeys(probe.obstacle for probe in shown if probe.obstacle)
-    except Stop as stop:
-        obstacles.append(str(stop))
-    except KeyboardInterrupt:
-        obstacles.append(INTERRUPTED)
+    except STOPS as stop:
+        obstacles.append(note_on(stop))
     except SolveError as error:
         return Result(status="error", rigor=None, method=None, notes=[str(error)])
     return result(converged=not obstacles)
