@@ -212,3 +212,13 @@ def test_a_density_that_is_none_is_rejected():
     assert "Assumed: each joint density" in vuq.verify(certificate)
     certificate["problem"]["joint"][0]["density"] = "2*p if p < 0.5 else 3*p"
     rejected(certificate, "does not integrate to 1")
+
+
+@pytest.mark.parametrize("upper", ["1", "log(2)", "1/log(3)", "tan(1)"])
+def test_a_closed_form_for_a_uniform_law_does_not_pass_under_a_joint_density(upper):
+    model = vuq.Model({"x": vuq.Uniform(lower=0, upper=upper)})
+    forged = copy.deepcopy(model.mean("x", method="closed_form").certificate)
+    joint = {"support": {"x": ["0", upper]}, "density": f"2*x/({upper})**2"}
+    forged["problem"] |= {"inputs": {}, "joint": [joint]}
+    with pytest.raises(vuq.CertificateError, match="no rule gives the closed form"):
+        vuq.verify(forged, seconds=10)
