@@ -8,7 +8,7 @@ from flint import arb, ctx
 from hypothesis import given, settings
 from oracle import FUNCTIONS
 
-from verified_uq.arithmetic import elementary, spans
+from verified_uq.arithmetic import elementary, spans, special
 from verified_uq.arithmetic.balls import precision
 from verified_uq.arithmetic.intervals import Intervals
 from verified_uq.arithmetic.spans import Span
@@ -51,6 +51,24 @@ def test_functions_are_within_a_few_doubles_of_mpmath(name):
         truth = FUNCTIONS[name](mpmath.mpf(x))
         assert lo <= truth <= hi
         assert hi - lo <= 1e-14 * abs(truth)
+
+
+@pytest.mark.parametrize("count", [10, 400])
+@pytest.mark.parametrize("least", [-3, 1.5, 9])
+def test_erfc_keeps_its_digits_in_the_tail(least, count):
+    points = np.random.default_rng(0).uniform(least, 26, count)
+    values = special.ON_DOUBLES["erfc"](Intervals.of(points))
+    for x, lo, hi in zip(points, *values.ends, strict=True):
+        assert lo <= mpmath.erfc(x) <= hi <= lo * (1 + 1e-12)
+
+
+def test_erfc_of_wide_intervals_holds_both_ends():
+    points = [-math.inf, -40, 0, 1, 1.5, 1.6, 5, 27, 28, 30, 1e3, math.inf]
+    pairs = [(a, b) for a in points[:-1] for b in points[1:] if a <= b]
+    values = special.ON_DOUBLES["erfc"](Intervals(np.array(pairs).T.copy()))
+    for (a, b), lo, hi in zip(pairs, *values.ends, strict=True):
+        assert 0 <= mpmath.erfc(b) - lo < 1e-15
+        assert 0 <= hi - mpmath.erfc(a) < 1e-15
 
 
 @given(intervals(), intervals())

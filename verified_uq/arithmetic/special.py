@@ -1,6 +1,6 @@
 """Functions that laws bring into formulas, which users cannot write (proofs/p-boxes.md).
 
-They come from Arb, one distinct argument at a time. That is affordable because their arguments are
+Most come from Arb, one distinct argument at a time. That is affordable because their arguments are
 mostly parameters, which many boxes share.
 """
 
@@ -15,12 +15,15 @@ from flint import arb
 
 from verified_uq.arithmetic import elementary, series, spans
 from verified_uq.arithmetic.balls import End, ball, precision
-from verified_uq.arithmetic.intervals import Intervals
+from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.arithmetic.spans import WHOLE_LINE, Span
 
 _CHANCES = Span.between(0, 1)
 # The logarithm of the gamma function is least between these, and is above the third.
 _DIP, _DIP_LEVEL = Span(Fraction(146, 100), Fraction(147, 100)), Fraction(-1215, 10_000)
+_FAR = 1.5  # beyond this, 1 - erf loses its digits
+_UNDERFLOWN = 30.0  # from here on, erfc has one enclosure in doubles, which starts at 0
+_FEW = 32  # Arb is quicker for so few points
 
 
 def by_spans(function: Callable[..., Span], *args: Intervals) -> Intervals:
@@ -68,10 +71,22 @@ def _erfc(x: Span) -> Span:
 
 
 def _erfc_on_doubles(x: Intervals) -> Intervals:
-    values, far = 1.0 - elementary.FUNCTIONS["erf"](x), x.hi > 1.5
-    if far.any():  # there the difference would lose its digits
+    values, far = 1.0 - elementary.FUNCTIONS["erf"](x), x.hi > _FAR
+    if far.sum() > _FEW:
+        ends = _erfc_by_fraction(np.clip(x[far].ends, _FAR, _UNDERFLOWN))
+        highest = np.where(x[far].lo < _FAR, values[far].hi, ends.hi[0])
+        values[far] = Intervals.between(ends.lo[1], highest)
+    elif far.any():
         values[far] = by_spans(_erfc, x[far])
     return values
+
+
+def _erfc_by_fraction(points: Floats) -> Intervals:
+    """Laplace's continued fraction, whose tails all exceed x (proofs/elementary-functions.md)."""
+    x, tail = Intervals.of(points), Intervals.between(points, np.inf)
+    for level in range(12 + int(170 / points.min() ** 2), 0, -1):
+        tail = x + (level / 2) / tail
+    return (elementary.exp(-(x**2)) * elementary.ERF_SLOPE / (2.0 * tail)).clip(0.0, 1.0)
 
 
 def _erfc_series(x: Intervals, count: int) -> list[Intervals]:
