@@ -16,6 +16,7 @@ from verified_uq.arithmetic.monomials import affordable_order, basis
 from verified_uq.arithmetic.taylor import Taylor
 from verified_uq.certified.anytime import Budget
 from verified_uq.certified.boxes import Geometry
+from verified_uq.certified.cumulative import Cumulative
 from verified_uq.certified.evaluator import Evaluator
 from verified_uq.certified.paving import Paving
 from verified_uq.certified.space import Unknown
@@ -40,7 +41,7 @@ def weigh(paving: Paving, inputs: Sequence[Input], budget: Budget) -> tuple[floa
     for row, (name, given) in enumerate(zip(paving.names, inputs, strict=True)):
         lo, hi = map(float, paving.domain[row])
         if isinstance(given, Distribution):
-            mass = mass * _masses(given, boxes[row], hi)
+            mass = mass * Cumulative(given, hi).masses(boxes[row])
             outside += split_mass(given.pieces, lo, False)[0][1]
             outside += split_mass(given.pieces, hi, True)[1][1]
             continue
@@ -61,18 +62,6 @@ def weigh(paving: Paving, inputs: Sequence[Input], budget: Budget) -> tuple[floa
 
 def _axis(name: str, interval: Interval) -> Unknown:
     return Unknown(name, value_of(interval.lower), value_of(interval.upper))
-
-
-def _masses(law: Distribution, ends: Intervals, rim: float) -> Intervals:
-    points, inverse = np.unique(ends.ends, return_inverse=True)
-    split = np.reshape([split_mass(law.pieces, float(x), x == rim) for x in points], (-1, 2, 2))
-    below, above = (
-        Intervals(side.T)[inverse.reshape(ends.ends.shape)] for side in split.swapaxes(0, 1)
-    )
-    mass = (below[1] - below[0]).meet(above[0] - above[1]).clip(0.0, 1.0)
-    # If the paved range is one point, its lower face is on the rim too, and must keep the atom.
-    closed, opened = (Intervals(np.array(split_mass(law.pieces, rim, c)[0])) for c in (True, False))
-    return mass.where(ends.lo < rim, (closed - opened).clip(0.0, 1.0))
 
 
 def _joint_masses(
