@@ -98,7 +98,8 @@ def linked(items: Sequence[Item], keys: Callable[[Item], Collection[str]]) -> li
 
     def find(index: int) -> int:
         while leader[index] != index:
-            index = leader[index] = leader[leader[index]]
+            leader[index] = leader[leader[index]]
+            index = leader[index]
         return index
 
     for index, item in enumerate(items):
