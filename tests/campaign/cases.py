@@ -23,7 +23,8 @@ class Case:
         makers = (
             inputs.KNOWN if self.kind in _OF_KNOWN_LAWS or random.random() < 0.35 else inputs.ANY
         )
-        names = list("xyzuv"[: random.choice([1, 2, 2, 2, 3, 3, 5])])
+        is_woven = seed % 5 == 0
+        names = list("xyzuvw"[: random.choice([4, 5, 6] if is_woven else [1, 2, 2, 2, 3, 3, 5])])
         self.drawn = {name: random.choice(makers)(random) for name in names}
         self._declared = {"inputs": {name: own.given for name, own in self.drawn.items()}}
         self._tie, self._error = lambda levels: levels, None
@@ -34,7 +35,10 @@ class Case:
             )()
         make = expressions.event if self.kind == "probability" else expressions.quantity
         leaves = names + ["g"] * 2 * bool(self._error)
-        self.formula = make(random, leaves, random.randint(1, 4 + len(names)))
+        if is_woven:
+            self.formula = expressions.woven(random, leaves, self.kind == "probability")
+        else:
+            self.formula = make(random, leaves, random.randint(1, 4 + len(names)))
         self.setting = {
             "moment": (random.randint(2, 3),),
             "quantile": (random.choice([0.1, 0.5, 0.9]),),

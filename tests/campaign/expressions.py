@@ -1,6 +1,7 @@
 """Random formulas as text, with their values in NumPy: NaN where there is none."""
 
 import operator
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -76,13 +77,42 @@ def event(random, names, size):
         if random.random() < 0.5:
             return _applied("({} and {})", _both, a, b)
         return _applied("({} or not {})", lambda p, q: 1 - _both(1 - p, q), a, b)
+    return _comparison(random, partial(quantity, random, names, size))
+
+
+def woven(random, names, is_event):
+    """A chain of short terms, which share inputs in a random pattern."""
+    groups = [[name] for name in names if random.random() < 0.8]
+    groups += [random.sample(names, random.choice([2, 2, 3])) for _ in range(random.randint(1, 2))]
+    if random.random() < 0.5:
+        random.shuffle(groups)
+
+    def chain(parts, template, function):
+        return reduce(partial(_applied, template, function), parts)
+
+    def term(group):
+        factors = [quantity(random, [name], random.choice([1, 1, 1, 2])) for name in group]
+        return chain(factors, *random.choice(list(_JOINS.items())))
+
+    if is_event and random.random() < 0.4:
+        parts = (_comparison(random, partial(term, group)) for group in groups)
+        return chain(parts, *random.choice([("({} and {})", _both), ("({} or {})", _either)]))
+    joins = [*_JOINS.items(), *list(_RARER.items())[:2], ("({} + {})", operator.add)]
+    whole = partial(chain, map(term, groups), *random.choice(joins))
+    return _comparison(random, whole) if is_event else whole()
+
+
+def _comparison(random, make):
     symbol, relation = random.choice(list(_RELATIONS.items()))
 
     def compared(a, b):
         return np.where(abs(a - b) > TIE, relation(a, b), np.nan)
 
-    parts = quantity(random, names, size), number(random.randint(-10, 20) / 10)
-    return _applied(f"({{}} {symbol} {{}})", compared, *parts)
+    return _applied(f"({{}} {symbol} {{}})", compared, make(), number(random.randint(-10, 20) / 10))
+
+
+def _either(a, b):
+    return 1 - _both(1 - a, 1 - b)
 
 
 def _both(a, b):
