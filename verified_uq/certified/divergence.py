@@ -1,7 +1,7 @@
 """Searching for a proof that an integral diverges (proofs/existence.md)."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -68,16 +68,7 @@ class Search:
             for axis in self._space.unknown
         ]
         alike = ([values[k] for values in options] for k in (2, 0, 1))
-        return iter(
-            dict.fromkeys(
-                map(
-                    tuple,
-                    itertools.islice(
-                        itertools.chain(alike, itertools.product(*options)), _MOST_SAMPLES
-                    ),
-                )
-            )
-        )
+        return _samples(alike, options)
 
     def _random_samples(self) -> Iterator[Sequence[Span]]:
         several = len(self._approach.densities) > 1
@@ -96,16 +87,7 @@ class Search:
                 inside = [Span(x, x + _THIN) for x in points if lo < x < hi]
                 options.append(inside if several else inside[:1])
         alike = ([values[k % len(values)] for values in options] for k in range(4))
-        return iter(
-            dict.fromkeys(
-                map(
-                    tuple,
-                    itertools.islice(
-                        itertools.chain(alike, itertools.product(*options)), _MOST_SAMPLES
-                    ),
-                )
-            )
-        )
+        return _samples(alike, options)
 
     def _along(self, sample: list[Span], row: int) -> Iterator[Divergence]:
         axis = self._space.axes[row]
@@ -228,3 +210,11 @@ class Search:
 
 def signs_of(found: Sequence[Divergence]) -> frozenset[int]:
     return frozenset().union(*(divergence.signs for divergence in found))
+
+
+def _samples(
+    first: Iterable[Sequence[Span]], options: Sequence[Sequence[Span]]
+) -> Iterator[Sequence[Span]]:
+    """A few distinct ones: those given, and then combinations of the options."""
+    every = itertools.chain(first, itertools.product(*options))
+    return iter(dict.fromkeys(map(tuple, itertools.islice(every, _MOST_SAMPLES))))
