@@ -1,6 +1,7 @@
 """Formulas without values, open ends, single atoms, and certificates forged around them."""
 
 import copy
+import math
 from fractions import Fraction
 
 import pytest
@@ -111,3 +112,10 @@ def test_a_short_dual_polynomial_is_rejected():
     forged["proof"]["relaxation"]["above"]["stages"][0]["duals"] = [""]
     with pytest.raises(vuq.CertificateError, match="polynomial is missing"):
         vuq.verify(forged)
+
+
+@pytest.mark.parametrize("formula", ["max(x, 0)**3", "max(-x, 0)**3"])
+def test_a_third_moment_has_no_bound_in_either_tail(formula):
+    known = vuq.Moments(support=["-inf", "inf"], mean=0, variance=1)
+    result = vuq.Model({"x": known}).mean(formula, rtol=0.1, seconds=0.5)
+    assert result.upper == math.inf
