@@ -5,6 +5,7 @@ import math
 from fractions import Fraction
 
 import pytest
+import sympy
 from oracle import assert_converged_on
 
 import verified_uq as vuq
@@ -119,3 +120,12 @@ def test_a_third_moment_has_no_bound_in_either_tail(formula):
     known = vuq.Moments(support=["-inf", "inf"], mean=0, variance=1)
     result = vuq.Model({"x": known}).mean(formula, rtol=0.1, seconds=0.5)
     assert result.upper == math.inf
+
+
+def test_an_extreme_law_does_not_take_the_name_of_an_input():
+    x, other = sympy.symbols("x x@")
+    envelope = vuq.Uniform(lower=vuq.Interval(0, 1), upper=2, envelope=True)
+    model = vuq.Model({x: envelope, other: vuq.Discrete(values=[10, 11])})
+    result = model.probability(x + other > 5)
+    assert_converged_on(result, 1)
+    assert "Proved:" in vuq.verify(result.certificate)

@@ -81,8 +81,17 @@ class Monotone:
         if question.constraints or not plain:
             return
         chosen = []
+        taken = {
+            *question.inputs,
+            *question.problem["inputs"],
+            *question.problem.get("outputs", ()),
+        }
         for name, given in ((n, given) for n, given in inputs.items() if n not in tied):
-            if isinstance(given, Envelope) and (curve := curve_of(given)):
+            if (
+                isinstance(given, Envelope)
+                and f"{name}@" not in taken
+                and (curve := curve_of(given))
+            ):
                 self._quantiles[name] = ExtremeQuantiles(given, curve, nested)
             focal = (
                 isinstance(given, Moments)
