@@ -129,3 +129,10 @@ def test_an_extreme_law_does_not_take_the_name_of_an_input():
     result = model.probability(x + other > 5)
     assert_converged_on(result, 1)
     assert "Proved:" in vuq.verify(result.certificate)
+
+
+def test_an_envelope_of_one_point_keeps_its_slice():
+    point = vuq.Discrete(values=[2, 2], envelope=True)
+    model = vuq.Model({"x": point, "y": vuq.Moments(support=[0, 2], mean=1)})
+    result = model.probability("x*y >= 3", rtol=0.01, method="relaxation")
+    assert_converged_on(result, 0, Fraction(2, 3), rtol=0.01)

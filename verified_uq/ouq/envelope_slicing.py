@@ -170,7 +170,8 @@ class EnvelopeSlicing(Slicing):
         )
 
     def refined(self, marked: Flags, programs: Collection[tuple[int, int]] = ()) -> Self:
-        return replace(self, cuts=halved_like(self.cuts, marked))
+        is_point = self.cuts[0] == self.cuts[-1]  # its two cuts would merge, and leave no slice
+        return self if is_point else replace(self, cuts=halved_like(self.cuts, marked))
 
     def hints(self) -> Proof:
         return self.cdfs.hints(self.cuts[1:-1])
