@@ -1,5 +1,6 @@
 """Whatever the solvers certify, at any budget, the checker proves again."""
 
+import copy
 import pickle
 
 import pytest
@@ -106,3 +107,30 @@ def test_the_statement_is_in_plain_words():
         "  Against the limit 0.5, the verdict is safe.",
         "Not checked: argmin, argmax, and the inner ends of minimum and maximum.",
     ]
+
+
+@pytest.mark.parametrize(
+    "weighted",
+    [
+        {"inputs": {"x": vuq.Beta(alpha=[3, 4], beta=2)}},
+        {"inputs": {}, "joint": vuq.Joint(support={"x": [0, 1]}, density="2*x")},
+    ],
+)
+def test_a_relaxation_may_leave_out_a_density_only_if_its_inputs_drop_out(weighted):
+    inputs = {"u": vuq.Moments(support=[-2, 2], mean=0), "k": 0, **weighted["inputs"]}
+    result = vuq.Model(**weighted | {"inputs": inputs}).probability("u + k*x > 1", rtol=0.1)
+    assert "Proved:" in vuq.verify(result.certificate)
+    forged = copy.deepcopy(result.certificate)
+    forged["problem"]["inputs"]["k"] = "1"
+    for side in filter(None, map(forged["proof"]["relaxation"].get, ("below", "above"))):
+        side["payoffs"] = ["u + x > 1"]
+    with pytest.raises(vuq.CertificateError, match="tied inputs need leaves"):
+        vuq.verify(forged)
+
+
+def test_a_moment_in_tables_may_set_its_constants_to_their_ends():
+    inputs = dict.fromkeys("xy", vuq.Uniform(lower=0, upper=1))
+    model = vuq.Model(inputs | dict.fromkeys("ab", vuq.Interval(0, 1)))
+    result = model.mean("sqrt(1 + a + b + max(x, y))", method="decomposition", rtol=0.05)
+    assert ["ends"] in result.certificate["proof"]["partitions"][0]["steps"]
+    assert "Proved:" in vuq.verify(result.certificate)

@@ -217,5 +217,6 @@ def _prove_mean(plan: Plan, chance: Node, claim: Interval, hints: Any) -> None:
     whole, root = tuple(a.pieces_from(0, len(a.pieces)) for a in axes), compacted(chance, used)
     facts = analyse(root, whole, almost_surely=True)
     kind = Chance if plan.is_event else Mean if plan.problem.kind == "mean" else Variance
-    statistic = kind(root, facts, density and compacted(density, used))
-    prove_cells(statistic, whole, claim, hints, Trees(steps, axes), {})
+    density = density and compacted(density, used)
+    moves = {"ends": partial(extreme_faces, root, density)} if kind is Mean else {}
+    prove_cells(kind(root, facts, density), whole, claim, hints, Trees(steps, axes), moves)

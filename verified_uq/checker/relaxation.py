@@ -124,10 +124,11 @@ class _Side:
 
     def _roots(self) -> list[Node]:
         problem, texts = self._problem, listed(self._hints["payoffs"], "payoffs", len(self._asked))
-        require(not problem.density and not problem.copulas, "tied inputs need leaves")
+        weighted = problem.density.axes if problem.density else 0
         for text, asked in zip(texts, self._asked, strict=True):
             pair = problem.read(asked), problem.read(text, **self._meanings)
             require_same(*map(_joined, pair))
+            require(not (pair[1].axes & weighted or problem.copulas), "tied inputs need leaves")
         return [problem.read(text, **self._variables) for text in texts]
 
     def _states(self, roots: Sequence[Node]) -> list[list[int]]:
