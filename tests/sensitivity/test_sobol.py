@@ -12,6 +12,8 @@ from oracle import formulas, holds
 from sets import atoms, outcomes
 
 import verified_uq as vuq
+from verified_uq.sensitivity.covariances import Need, asked_for
+from verified_uq.sensitivity.separation import Separation
 
 UNIT, NORMAL = vuq.Uniform(lower=0, upper=1), vuq.Normal(mean=0, std=1)
 
@@ -192,3 +194,14 @@ def test_what_has_no_indices():
     ):
         with pytest.raises(vuq.InputError, match=message):
             model.sobol(formula, **keys)
+
+
+def test_copies_keep_their_order_whatever_their_names_hash_to():
+    names = "abcdefg"
+    question = vuq.Model(dict.fromkeys(names, UNIT))._declared.question(
+        "sobol", f"sqrt({' + '.join(names)})"
+    )
+    whole = ((0, 1),)
+    separation = Separation(question.formula, names, [])
+    asked = asked_for(question, separation, Need(whole, whole, frozenset("a")), {})
+    assert list(asked.inputs) == [*names, *(f"{name}'" for name in names[1:])]

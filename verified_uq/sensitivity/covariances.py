@@ -104,7 +104,7 @@ def asked_for(
         kind = "variance"
     elif need.right:
         right = separation.node(need.right)
-        copies = {name: f"{name}'" for name in _random(question, right) - need.shared}
+        copies = {name: f"{name}'" for name in sorted(_random(question, right) - need.shared)}
         for copy in sorted(inputs.keys() & copies.values()):
             raise SolveError(f"The name {copy} is needed for a helper variable. Rename that input.")
         right = graph.substitute(right, {n: graph.variable(copy) for n, copy in copies.items()})

@@ -80,7 +80,7 @@ class Attempt:
                 self._values[table.name] = graph.band(band, graph.variable(table.name))
         chance = self._chance()
         self.missing = round_up(Fraction(sum(law.missing for law in self._laws.values()), WHOLE))
-        inputs = restated.inputs | dict.fromkeys(self._laws.keys() - plan.pivots, SCORE)
+        inputs = restated.inputs | {name: SCORE for name in self._laws if name not in plan.pivots}
         self._statistic: Conditional | None = None
         self._steps: Steps | None = self._integrated(Space(chance, inputs))
         self.progress, self._margin = Progress((0.0, 1.0), (0.0, 1.0)), 0.0

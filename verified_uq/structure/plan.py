@@ -190,7 +190,7 @@ class Planner:
         influence = dict[str, float](self._influence)
         for table in grouping.tables:
             owned = {name for part in table.parts for name in grouping.variables_of(part)}
-            influence[table.name] = sum(influence.get(name, 0.0) for name in owned)
+            influence[table.name] = math.fsum(influence.get(name, 0.0) for name in owned)
         candidates = grouping.variables_of(grouping.formula) - self._barred
         # A variable in many comparisons would keep every other from being a pivot in them.
         comparisons = (n for n in graph.in_order([grouping.formula]) if n.op in COMPARISONS)
