@@ -1,5 +1,7 @@
 """Events in many inputs: the routes that the planner takes, and what they enclose."""
 
+from fractions import Fraction
+
 import mpmath as mp
 import pytest
 from hypothesis import given
@@ -8,6 +10,10 @@ from laws import CASES
 from oracle import assert_converged_on, chain, enclosures, formulas, holds, numbered
 
 import verified_uq as vuq
+from verified_uq.certified.anytime import Stop
+from verified_uq.options import Options
+from verified_uq.planner import answer
+from verified_uq.structure import attempt
 
 NORMAL, UNIT = vuq.Normal(mean=0, std=1), vuq.Uniform(lower=0, upper=1)
 EXPONENTIAL = vuq.Exponential(rate=1)
@@ -245,3 +251,35 @@ def test_a_side_that_cannot_change_the_outcome_still_needs_a_value(outer):
     }
     with pytest.raises(vuq.CertificateError, match="may lack a value"):
         vuq.verify(certificate)
+
+
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        ("x + y > 0 and (x + y)*z > 0", "1/4"),
+        ("(x + y)*(z + w) > (x + y)**2*v", "1/2"),
+        ("u > 0.3 and x + y > u", "1538/9600"),
+    ],
+)
+def test_a_condition_that_turns_at_a_median_is_not_blamed_on_the_grids(event, truth):
+    inputs = dict.fromkeys("xyzwv", vuq.Uniform(lower=-1, upper=1))
+    model = vuq.Model(inputs | {"u": vuq.Uniform(lower="0.1", upper="0.5")})
+    result = model.probability(event, method="decomposition", rtol=0.2)
+    assert result.status == "converged"
+    assert result.lower <= Fraction(truth) <= result.upper
+
+
+def test_subdivided_tables_keep_their_order_whatever_their_names_hash_to(monkeypatch):
+    orders = []
+
+    def recorded(formula, inputs):
+        orders.append([name for name in inputs if name.startswith("#")])
+        raise Stop("Enough.")
+
+    monkeypatch.setattr(attempt, "Space", recorded)
+    sums = [f"(x{k} + y{k})" for k in range(6)]
+    event = f"{' + '.join(sums)} > z*{'*'.join(sums)}"
+    model = vuq.Model({f"{n}{k}": UNIT for n in "xy" for k in range(6)} | {"z": UNIT})
+    question = model._declared.question("probability", event)
+    answer(question, Options.read({"method": "decomposition"}))
+    assert orders[0] == [f"#{k}" for k in range(1, 7)]

@@ -13,6 +13,7 @@ from verified_uq.certified.space import Space
 from verified_uq.certified.statistic import Contribution, Summary
 
 _HIGHEST_ORDER = 2  # a band's model is a parabola, so more would gain little
+_GOLDEN = 0.618  # gives each axis a shift of its own
 
 
 class Conditional(Moment):
@@ -33,14 +34,19 @@ class Conditional(Moment):
         values[0] = values[0].where(known, Intervals.between(0.0, mass.hi))
         blame = np.where(known, found.blame, found.blame * mass.hi * ~found.void)
 
-        centres = np.where(
-            self._geometry.discrete, batch.boxes.lo, self._geometry.cuts(batch.boxes)
-        )
-        run = self.measure.formula.natural(Intervals.of(centres))
+        run = self.measure.formula.natural(Intervals.of(self._probes(batch.boxes)))
         width = np.where(run.doubted(self._root), 1.0, run.bounds(self._root).width)
         floor = Intervals.of(np.minimum(width * mass.hi, values[0].width))
         ends = np.concatenate([values.ends, floor.ends[:, None]], axis=1)
         return replace(found, values=Intervals(ends), blame=blame, void=found.void & False)
+
+    def _probes(self, boxes: Intervals) -> Floats:
+        """Near the centres. At a median itself a condition often turns, and no grid decides it."""
+        shifts = 0.2 + 0.5 * (np.arange(len(boxes.lo))[:, None] * _GOLDEN % 1)
+        shifts = np.where(boxes.bounded, shifts * boxes.width / 1024, shifts)
+        half_line = np.isinf(boxes.lo) != np.isinf(boxes.hi)
+        centres = self._geometry.cuts(boxes) + np.where(half_line, 0.0, shifts)
+        return np.where(self._geometry.discrete, boxes.lo, centres)
 
     def summary(self, totals: Intervals, pull: Floats, settings: Floats) -> Summary:
         summary = super().summary(totals[:-1], pull, settings)
