@@ -136,3 +136,10 @@ def test_an_envelope_of_one_point_keeps_its_slice():
     model = vuq.Model({"x": point, "y": vuq.Moments(support=[0, 2], mean=1)})
     result = model.probability("x*y >= 3", rtol=0.01, method="relaxation")
     assert_converged_on(result, 0, Fraction(2, 3), rtol=0.01)
+
+
+def test_a_witness_lists_a_light_atom_that_carries_a_moment():
+    known = vuq.Moments(support=[0, "inf"], moments=[1, 2, 6, 30])
+    law = vuq.Model({"x": known}).mean("min(x, 1)", rtol=0.01).witnesses["maximum"]["x"]
+    fourth = sum(weight * x**4 for x, weight in zip(law.atoms, law.weights, strict=True))
+    assert fourth == pytest.approx(30)

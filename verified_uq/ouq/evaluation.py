@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from verified_uq.arithmetic.intervals import Floats, Integers, Intervals
+from verified_uq.arithmetic.intervals import Flags, Floats, Integers, Intervals
 from verified_uq.formulas.arithmetics import Natural
 from verified_uq.formulas.constants import constants_in
 from verified_uq.formulas.program import Facts, Program, Run
+from verified_uq.inputs.cells import HIGHEST_ORDER
 from verified_uq.ouq.chain import Chain
 from verified_uq.ouq.leaves import Asker
 from verified_uq.ouq.marginals import Marginal
@@ -19,6 +20,7 @@ from verified_uq.result import Witness
 
 _MOST_SLICES, _MOST_LEAVES, _MOST_BINS = 8e6, 600, 1 << 17
 _INVISIBLE = 1e-11  # a weight that is not worth listing
+_THIN = 1e-13  # the relative width of a slice that counts as an atom
 
 
 def chain_for(
@@ -147,10 +149,19 @@ class Scenario:
 def witness_of(boxes: list[Intervals], weights: Floats) -> Witness:
     """`boxes` has one entry for each input."""
     together = Intervals.stack(boxes)
-    kept = np.flatnonzero(weights > _INVISIBLE * weights.max())
+    kept = np.flatnonzero(_worth_listing(together, weights))
     kept = kept[np.lexsort(together.middle[::-1, kept])]
     middles, ends = together.middle[:, kept].T, together.ends[:, :, kept].transpose(2, 1, 0)
-    thin = (ends[..., 1] - ends[..., 0] <= 1e-13 * np.abs(middles).max()).all()
+    thin = (ends[..., 1] - ends[..., 0] <= _THIN * np.abs(middles).max()).all()
     if len(boxes) == 1:
         middles, ends = middles[:, 0], ends[:, 0]
     return Witness(middles.tolist(), weights[kept].tolist(), None if thin else ends.tolist())
+
+
+def _worth_listing(boxes: Intervals, weights: Floats) -> Flags:
+    """A light atom that lies far beyond the others can still carry a moment."""
+    least, sizes = _INVISIBLE * weights.max(), np.abs(boxes.middle)
+    usual = sizes[:, weights > least].max(axis=1, keepdims=True)
+    reach = sizes * (np.maximum(weights, 0.0) / least) ** (1 / HIGHEST_ORDER)
+    far = (reach > usual) & (boxes.width <= _THIN * sizes)
+    return np.asarray((weights > least) | far.any(axis=0))
