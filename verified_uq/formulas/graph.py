@@ -313,7 +313,10 @@ def in_order(
 
 
 def transform(root: Node, change: Callable[[Node], Node]) -> Node:
-    """Rebuild from the leaves up, passing each node through `change`."""
+    """Rebuild from the leaves up, passing each node through `change`.
+
+    A node that folds to one of its parts is changed again, so `change` must keep its meaning.
+    """
     new: dict[Node, Node] = {}
     for node in in_order([root]):
         new[node] = change(rebuilt(node, (new[arg] for arg in node.args)))
@@ -321,9 +324,8 @@ def transform(root: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def substitute(root: Node, values: Mapping[str, Node]) -> Node:
-    return transform(
-        root, lambda node: values.get(node.detail, node) if node.op == "input" else node
-    )
+    """All at once: nothing is substituted into a value."""
+    return replaced(root, {variable(name): values[name] for name in root.inputs if name in values})
 
 
 def replaced(root: Node, parts: Mapping[Node, Node]) -> Node:
