@@ -7,9 +7,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from verified_uq.arithmetic.intervals import Floats
+from verified_uq.ouq.frames import INSIDE
 
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-_INSIDE, _PRICE = 2.0**-42, 1e6
+_PRICE = 1e6
 
 
 class Solution(NamedTuple):
@@ -33,7 +34,7 @@ class Program:
         far = np.geomspace(1, 1e8 ** (2 / max(len(target), 2)), 120)
         wide = np.concatenate([np.linspace(-4, 4, 161), far, -far])
         grid = np.cos(np.linspace(0, np.pi, 161)) if ends[1] < np.inf else wide
-        self.add(np.concatenate([grid, target[1:2], [ends[0] + _INSIDE, ends[1] - _INSIDE]]))
+        self.add(np.concatenate([grid, target[1:2], [ends[0] + INSIDE, ends[1] - INSIDE]]))
 
     def add(self, points: Floats) -> None:
         points = points[np.isfinite(points)]
