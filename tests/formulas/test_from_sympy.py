@@ -40,3 +40,9 @@ def test_a_piecewise_without_a_default_has_no_value_there():
 def test_other_expressions_are_refused(expression):
     with pytest.raises(vuq.InputError, match=r"cannot be used|unknown name"):
         MODEL.range(expression)
+
+
+@pytest.mark.parametrize("name", [" i", " 0"])
+def test_a_symbol_cannot_take_the_name_of_a_solvers_own_variable(name):
+    with pytest.raises(vuq.InputError, match="starts with a space"):
+        vuq.Model({sp.Symbol(name): vuq.Uniform(lower=2, upper=3)})

@@ -47,6 +47,8 @@ class Joint:
 def read_name(key: Any) -> str:
     """The name of an input or an output, from text or a SymPy symbol."""
     if is_sympy(key) and key.is_Symbol:
+        if key.name.startswith(" "):  # the solvers name their own variables so
+            raise InputError(f"{shown(key.name)} starts with a space. Rename the symbol.")
         return str(key.name)
     if not isinstance(key, str) or not is_name(key):
         raise InputError(
