@@ -205,3 +205,9 @@ def test_copies_keep_their_order_whatever_their_names_hash_to():
     separation = Separation(question.formula, names, [])
     asked = asked_for(question, separation, Need(whole, whole, frozenset("a")), {})
     assert list(asked.inputs) == [*names, *(f"{name}'" for name in names[1:])]
+
+
+def test_sampling_says_when_every_input_drops_out():
+    result = vuq.Model({"x": vuq.Normal(mean=0, std=1)}).sobol("x - x", method="monte_carlo")
+    assert result.status == "error"
+    assert "does not vary" in result.notes[-1]

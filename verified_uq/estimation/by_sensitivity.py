@@ -85,6 +85,8 @@ def sobol_by_chaos(task: Task) -> Guesses:
 def sobol_by_samples(task: Task, design: str) -> Guesses:
     """The standard error is the greatest of any index, from independent replicates."""
     transform, groups, settings = task.transform, task.question.sobol_groups(), _settings(task)
+    if not transform.random:
+        raise SolveError(_CONSTANT)
     each = samples_for_each(transform, len(groups)) * len(settings)
     rows = task.points // each if task.points else _COSTLY_ROWS if task.is_costly else _ROWS
     if rows < 2 * REPLICATES:
