@@ -1,6 +1,7 @@
 """An unknown constant, and reading the ends of intervals."""
 
 from collections.abc import Sized
+from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
@@ -35,6 +36,14 @@ class Interval:
 
     def __repr__(self) -> str:
         return f"Interval({to_text(self.lower)}, {to_text(self.upper)})"
+
+
+def share_along(whole: Interval, lo: float, hi: float) -> Fraction:
+    """How far along a part's middle is; or 0 or 1, if the part reaches that end."""
+    first, last = whole.span.doubles()
+    if lo <= first or hi >= last:
+        return Fraction(int(lo > first))
+    return Fraction((lo / 2 + hi / 2 - first) / (last - first))
 
 
 def read_unit(unit: object) -> str | None:

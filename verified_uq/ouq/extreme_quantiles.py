@@ -23,6 +23,7 @@ from verified_uq.formulas.printing import full_text, number_text
 from verified_uq.inputs import standard
 from verified_uq.inputs.distributions import from_table
 from verified_uq.inputs.envelope import Envelope
+from verified_uq.inputs.interval import share_along
 from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pbox import PBox
 from verified_uq.inputs.pieces import Curve, support_of
@@ -102,11 +103,8 @@ class ExtremeQuantiles:
 
     def _point(self, name: str, lo: float, hi: float) -> Node:
         own = self._parameters[name]
-        first, last = own.span.doubles()
-        share = (
-            0 if lo <= first else 1 if hi >= last else (lo / 2 + hi / 2 - first) / (last - first)
-        )
-        return own.lower + (own.upper - own.lower) * Fraction(share).limit_denominator(10**9)
+        share = share_along(own, lo, hi).limit_denominator(10**9)
+        return own.lower + (own.upper - own.lower) * share
 
     def _member(self, parameters: dict[str, Node]) -> tuple[Node, Node]:
         curve = self.curve

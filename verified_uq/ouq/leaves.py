@@ -14,7 +14,7 @@ from verified_uq.certified.hints import Proof
 from verified_uq.formulas import graph
 from verified_uq.formulas.graph import Node
 from verified_uq.inputs.envelope import Envelope
-from verified_uq.inputs.interval import Interval
+from verified_uq.inputs.interval import Interval, share_along
 from verified_uq.inputs.moments import Moments
 from verified_uq.inputs.pbox import PBox
 from verified_uq.ouq.lookahead import Score, State
@@ -83,16 +83,8 @@ class Asker:
         inputs = dict(question.inputs)
         for name, given in question.inputs.items():
             if isinstance(given, Interval) and name not in box:
-                first, last = given.span.doubles()
-                lo, hi = places[0].get(name, (first, last))
-                share = (
-                    0
-                    if lo <= first
-                    else 1
-                    if hi >= last
-                    else (lo / 2 + hi / 2 - first) / (last - first)
-                )
-                point = given.lower + (given.upper - given.lower) * Fraction(share)
+                share = share_along(given, *places[0].get(name, given.span.doubles()))
+                point = given.lower + (given.upper - given.lower) * share
                 inputs[name] = Interval(point, point)
         values = {
             n: given.lower
