@@ -6,9 +6,9 @@ import numpy as np
 
 from verified_uq.arithmetic.intervals import Floats, Intervals
 from verified_uq.formulas import graph
-from verified_uq.formulas.arithmetics import Natural
+from verified_uq.formulas.arithmetics import Fixed, Natural
 from verified_uq.formulas.constants import constants_in, value_of
-from verified_uq.formulas.graph import ONE, ZERO, Node
+from verified_uq.formulas.graph import ONE, ZERO
 from verified_uq.formulas.program import Facts, Program, Run
 from verified_uq.inputs.law import Distribution
 from verified_uq.inputs.pieces import Atom, Curve, split_mass
@@ -22,7 +22,10 @@ class Cumulative:
     def __init__(self, law: Distribution, rim: float) -> None:
         self._rim, self._slowly = rim, cache(partial(split_mass, law.pieces))
         self._pieces = [
-            (_enclosure(weight), _sides_of(piece) if isinstance(piece, Curve) else piece)
+            (
+                Fixed(value_of(weight)).doubles,
+                _sides_of(piece) if isinstance(piece, Curve) else piece,
+            )
             for weight, piece in law.pieces
         ]
 
@@ -48,12 +51,8 @@ class Cumulative:
         return total
 
 
-def _enclosure(constant: Node) -> Intervals:
-    return Intervals.between(*value_of(constant).doubles())
-
-
 def _atom(atom: Atom, points: Floats) -> Intervals:
-    value = _enclosure(atom.value)
+    value = Fixed(value_of(atom.value)).doubles
     surely, maybe = value.hi < points, value.lo < points
     return Intervals.between([surely, ~maybe], [maybe, ~surely])
 

@@ -122,23 +122,11 @@ class _Tiling(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Waiting:
-    """Undecided boxes, each with how much a cut along each axis would help."""
+class _Waiting(Planes):
+    """Undecided boxes, each with its planes and how much a cut along each axis would help."""
 
     ends: Floats
     scores: Floats
-    planes: Planes
-
-    @staticmethod
-    def joined(parts: list["_Waiting"]) -> "_Waiting":
-        return _Waiting(
-            np.concatenate([part.ends for part in parts], axis=2),
-            np.concatenate([part.scores for part in parts], axis=1),
-            Planes.joined([part.planes for part in parts]),
-        )
-
-    def __getitem__(self, at: Flags) -> "_Waiting":
-        return _Waiting(self.ends[..., at], self.scores[:, at], self.planes[at])
 
 
 class _Plan(NamedTuple):
@@ -164,7 +152,7 @@ class _Paver:
         while True:
             parts = self._budget.evaluate(partial(self._judge, new), new.shape[2], 4096)
             safe, failed = safe + [p[0] for p in parts], failed + [p[1] for p in parts]
-            waiting = _Waiting.joined([*kept, *(part[2] for part in parts)])
+            waiting = _Waiting.join([*kept, *(part[2] for part in parts)])
             weights = np.concatenate([weights, self._weights(waiting.ends[..., len(weights) :])])
             yield _Tiling(safe, failed, waiting.ends, float(weights.sum()))
 
@@ -180,7 +168,7 @@ class _Paver:
                 plan, stepping = None, len(weights) < _ENOUGH_TO_TELL
             if plan and plan.between_planes.sum() <= allowed * _BETWEEN_PLANES:
                 chosen, stepping = plan.chosen, False
-                stairs = self._stairs(waiting[chosen], plan.halvings)
+                stairs = self._stairs(waiting.take(chosen), plan.halvings)
                 safe, failed = safe + [s.safe for s in stairs], failed + [s.failed for s in stairs]
                 undecided = np.concatenate([s.undecided for s in stairs], axis=2)
                 weight = float(weights[~chosen].sum() + self._weights(undecided).sum())
@@ -194,17 +182,17 @@ class _Paver:
                 shares = urgency / urgency.sum()
                 chosen = shares > 0.4 * (shares**2).sum()
                 new = self._split(waiting.ends[..., chosen], waiting.scores[:, chosen])
-            kept, weights = [waiting[~chosen]], weights[~chosen]
+            kept, weights = [waiting.take(~chosen)], weights[~chosen]
 
     def _plan(self, waiting: _Waiting, weights: Floats, allowed: float) -> _Plan | None:
         """None if steps would decide nothing."""
         with np.errstate(all="ignore"):
-            thickness = waiting.planes.thickness
+            thickness = waiting.thickness
             thin = (thickness < 1) & (weights > 0)
             if not thin.any():
                 return None
-            planes = waiting.planes[thin]
-            between = np.where(thin, thickness * waiting.planes.crossed, 1.0) * weights
+            planes = waiting.take(thin)
+            between = np.where(thin, thickness * waiting.crossed, 1.0) * weights
             for_steps = allowed * _AIM - min(between.sum(), allowed * _BETWEEN_PLANES)
             halvings = planes.halvings(weights[thin], for_steps)
             columns = planes.columns(halvings)
@@ -218,11 +206,11 @@ class _Paver:
     def _stairs(self, waiting: _Waiting, halvings: Integers) -> list[Stairs]:
         def cut(upright: int, boxes: Integers, part: slice) -> Stairs:
             at = boxes[part]
-            ends = Intervals(waiting.ends[..., at])
-            return staircase(ends, waiting.planes[at], halvings[:, at], upright)
+            own = waiting.take(at)
+            return staircase(Intervals(own.ends), own, halvings[:, at], upright)
 
-        chunk = math.ceil(_COLUMNS_AT_ONCE / waiting.planes.columns(halvings).mean())
-        steepest = waiting.planes.steepest
+        chunk = math.ceil(_COLUMNS_AT_ONCE / waiting.columns(halvings).mean())
+        steepest = waiting.steepest
         return [
             stairs
             for upright in np.unique(steepest).tolist()
@@ -238,9 +226,10 @@ class _Paver:
         for node in self._comparisons:
             scores += run.values[node.args[0]].shares() * ~np.logical_or(*run.truth[node])
         scores *= ~np.isnan(self._cuts(boxes)) & ~run.void(self._event)
-        waiting = _Waiting(boxes.ends, scores, Planes.of(run, self._event, boxes))
+        planes = Planes.of(run, self._event, boxes)
+        waiting = _Waiting(planes.slopes, planes.rest, boxes.ends, scores)
         true, false = run.truth[self._event]
-        return boxes.ends[..., false], boxes.ends[..., true], waiting[~(true | false)]
+        return boxes.ends[..., false], boxes.ends[..., true], waiting.take(~(true | false))
 
     def _cuts(self, boxes: Intervals) -> Floats:
         """NaN where no double lies between the ends."""

@@ -1,6 +1,6 @@
 """Cutting boundary boxes into steps that their planes decide, with no more evaluation.
 
-The argument is in proofs/paving.md. Only `Planes.of` and `_in_three` make claims.
+The argument is in proofs/paving.md. Apart from `of`, the methods of `Planes` only steer the cuts.
 """
 
 from bisect import bisect_left
@@ -12,6 +12,7 @@ import numpy as np
 from verified_uq.arithmetic.intervals import Flags, Floats, Integers, Intervals
 from verified_uq.arithmetic.monomials import basis
 from verified_uq.arithmetic.taylor import Taylor
+from verified_uq.certified.columns import Columns
 from verified_uq.formulas.graph import Node
 from verified_uq.formulas.program import COMPARISONS, Run, events_in
 
@@ -22,7 +23,7 @@ _MOST_HALVINGS = 50
 
 
 @dataclass(frozen=True)
-class Planes:
+class Planes(Columns):
     """On each box, one function decides the event. It lies in rest + slopes · s, for s in [-1, 1].
 
     The event is true where that function is positive, and false where it is negative. A box that
@@ -56,16 +57,6 @@ class Planes:
         usable &= ((boxes.lo < boxes.hi) | (slopes == 0)).all(axis=0)
         slopes, rest = np.where(if_holds, slopes, -slopes), np.where(if_holds, rest, -rest[::-1])
         return Planes(np.where(usable, slopes, 0.0), np.where(usable, rest, [[-np.inf], [np.inf]]))
-
-    @staticmethod
-    def joined(parts: list["Planes"]) -> "Planes":
-        return Planes(
-            np.concatenate([part.slopes for part in parts], axis=1),
-            np.concatenate([part.rest for part in parts], axis=1),
-        )
-
-    def __getitem__(self, chosen: Flags | Integers | slice) -> "Planes":
-        return Planes(self.slopes[:, chosen], self.rest[:, chosen])
 
     @property
     def steepest(self) -> Integers:
