@@ -9,14 +9,13 @@ from verified_uq.formulas import graph
 from verified_uq.formulas.derivatives import slope
 from verified_uq.formulas.domain import Domain
 from verified_uq.formulas.graph import Node
-from verified_uq.ouq.frames import T
 
 _HIGHEST_DERIVATIVE = 4
 
 
 def rising_from(root: Node, both_ways: bool, terms: int) -> int | None:
     """A whole number beyond which it never falls; and likewise below minus that, if `both_ways`."""
-    sides = [root, graph.replaced(root, {T: -T})][: 1 + both_ways]
+    sides = [root, graph.substitute(root, {"t": -graph.variable("t")})][: 1 + both_ways]
     chains = [[side] for side in sides]
     for chain in chains:
         for _ in range(min(terms, _HIGHEST_DERIVATIVE)):
