@@ -2,7 +2,7 @@ import pytest
 from campaign.judging import faults_in
 
 # A spread of kinds, and then cases that once showed a fault.
-SEEDS = [*range(5), *range(6, 10), 24, 37, 103, 126, 2572, 2878, 6504]
+SEEDS = [*range(10), 24, 37, 103, 126, 2572, 2878, 6504]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

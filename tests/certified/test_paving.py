@@ -30,7 +30,7 @@ def test_boxes_tile_the_domain_and_are_judged_rightly(formula):
     boxes = np.concatenate([paving.safe, paving.failed, paving.undecided])
     assert volume(boxes) == 16
     for judged, fails in ((paving.safe, False), (paving.failed, True)):
-        for (x, _), (_, y) in [*judged[:10], *judged[-10:]]:
+        for (x, _), (_, y) in [*judged[:20], *judged[-10:]]:
             value = formula.at({"x": x, "y": y})
             assert math.isnan(value) or (value + mp.sin(mp.mpf(x) + y) > 0) == fails
 
